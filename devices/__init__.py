@@ -1,0 +1,1 @@
+"""All that touches the world: LSL, files, the recorder, MQTT and robots."""

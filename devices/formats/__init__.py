@@ -1,0 +1,1 @@
+"""File formats, all read through `reading.open_file`."""

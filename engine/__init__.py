@@ -1,0 +1,1 @@
+"""The graph language, its checking and planning, the tick, and the node contract."""

@@ -1,0 +1,1 @@
+"""Node types that only compute, a subfolder per subject."""

@@ -1,0 +1,32 @@
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from myotick.tools.cli import main
+
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, inside tmp_path. Gives `status`, `out` and `err`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stopped.value.code or 0, out=out, err=err)
+
+    return run
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("MYOTICK_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nA skipped test fails this run, since MYOTICK_NO_SKIPS is set.")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

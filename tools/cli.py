@@ -1,0 +1,57 @@
+"""The `myotick` command."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..engine.errors import GraphError, MyotickError
+from . import commands
+
+
+def _options(
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Run, record and replay pipelines from muscle sensors to robots. Start with `myotick demo`."""
+    if show_version:
+        print(f"myotick {version('myotick')}")
+
+
+def build_app(arguments: list[str]) -> tuple[typer.Typer, list[str]]:
+    """The application, holding only the command asked for: importing them all would slow every start."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True)
+    app.callback(invoke_without_command=True)(_options)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    chosen = [name for name in names if arguments[:1] == [name]]
+    for name in chosen or names:
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        app.command(name)(module.command)
+        if chosen and hasattr(module, "rewrite_arguments"):
+            arguments = module.rewrite_arguments(arguments)
+    return app, arguments
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A unit such as µV must not crash a console with a legacy code page.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        app, arguments = build_app(sys.argv[1:] if arguments is None else arguments)
+        app(arguments, prog_name="myotick")
+    except GraphError as error:
+        count = len(error.problems)
+        print(f"{error}\n{count} mistake{'s' * (count != 1)} found.", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except MyotickError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        print(f"error: {error.filename or 'system'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2 if error.filename else 1)
