@@ -35,14 +35,16 @@ class TableWriter(Protocol):
     def __exit__(self, *_: object) -> None: ...
 
 
-def open_table_writer(path: str | Path, header: StreamHeader, *, overwrite: bool = False) -> TableWriter:
-    """A writer for the format that the file's ending names."""
+def open_table_writer(
+    path: str | Path, header: StreamHeader, *, overwrite: bool = False, timed: bool = True
+) -> TableWriter:
+    """A writer for the format that the file's ending names. Unless `timed`, text has no time column."""
     path = Path(path)
     match path.suffix.lower():
         case ".csv":
-            return _Delimited(path, header, overwrite, ",")
+            return _Delimited(path, header, overwrite, ",", timed)
         case ".tsv":
-            return _Delimited(path, header, overwrite, "\t")
+            return _Delimited(path, header, overwrite, "\t", timed)
         case ".npy":
             return _Npy(path, header, overwrite)
         case ".xdf":
@@ -96,10 +98,13 @@ class _PlainFile(_Closing):
 
 
 class _Delimited(_PlainFile):
-    def __init__(self, path: Path, header: StreamHeader, overwrite: bool, separator: str) -> None:
+    def __init__(
+        self, path: Path, header: StreamHeader, overwrite: bool, separator: str, timed: bool
+    ) -> None:
         super().__init__(path, header, overwrite)
         self._separator = separator
-        self._put_lines([map(text_cell, ("time", *header.channels))])
+        self._timed = timed
+        self._put_lines([map(text_cell, ("time", *header.channels) if timed else header.channels)])
 
     def write(self, times: ArrayLike, values: ArrayLike) -> None:
         times, rows = np.asarray(times, np.float64), self._rows(times, values)
@@ -107,7 +112,9 @@ class _Delimited(_PlainFile):
         step = max(1, _CELLS_AT_ONCE // (1 + rows.shape[1]))
         for start in range(0, len(times), step):
             some = zip(times[start : start + step].tolist(), rows[start : start + step].tolist(), strict=True)
-            self._put_lines((repr(time), *map(cell, row)) for time, row in some)
+            self._put_lines(
+                (repr(time), *map(cell, row)) if self._timed else map(cell, row) for time, row in some
+            )
 
     def _put_lines(self, lines: Iterable[Iterable[str]]) -> None:
         self._put(("\n".join(map(self._separator.join, lines)) + "\n").encode(errors="replace"))

@@ -157,7 +157,7 @@ def _huber_line(times: Floats, offsets: Floats) -> tuple[float, float]:
         shifted = design @ line - target + dual
         before, dual = (residual, dual), np.minimum(np.maximum(shifted / 2, -1), 1)
         residual = shifted - dual
-        if round_number % 8 == 7 and np.abs(np.subtract((residual, dual), before)).max() < 1e-9:
+        if round_number % 8 == 7 and np.abs(np.subtract((residual, dual), before)).max() < 1e-7:
             break
     level, slope = line * _OUTLIER_SECONDS
     return float(mid_offset + level - slope * mid_time), float(slope)

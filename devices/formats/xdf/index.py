@@ -16,6 +16,7 @@ WINDOW = 1 << 20
 """About how many bytes are held at once."""
 
 _NEAR = 1 << 16
+_FLAGS_KEPT = 1 << 19
 
 
 class StreamIndex:
@@ -37,8 +38,9 @@ class StreamIndex:
         # Start, end and row count of bare rows; or, with a count of 0, of a run of chunks to walk again.
         # Merging neighbours keeps this to a few bytes for each 64 KiB of file, however small the chunks.
         self._spans = array("q")
+        self._flags = bytearray()  # Which of the first rows are stamped: finding that out is slow.
 
-    def add_chunk(self, start: int, end: int, count: int) -> None:
+    def add_chunk(self, start: int, end: int, flags: bytes) -> None:
         spans = self._spans
         if (
             spans
@@ -50,23 +52,28 @@ class StreamIndex:
             spans[-2] = end
         else:
             spans.extend((start, end, 0))
-        self.count += count
+        self._count_rows(flags)
 
-    def add_rows(self, start: int, end: int, count: int) -> None:
-        if count:
-            self._spans.extend((start, end, count))
-            self.count += count
+    def add_rows(self, start: int, end: int, flags: bytes) -> None:
+        if flags:
+            self._spans.extend((start, end, len(flags)))
+            self._count_rows(flags)
+
+    def _count_rows(self, flags: bytes) -> None:
+        if not self.all_stamped and self.count < _FLAGS_KEPT:
+            self._flags += b"\x08" * (self.count - len(self._flags)) + flags
+        self.count += len(flags)
 
     def blocks(self, limit: int, *, errors: str | None = "replace") -> Iterator[Block]:
         """The first `limit` samples as recorded. For `errors`, see Rows.unpack."""
-        previous = 0.0
+        previous, done = 0.0, 0
         for block_rows, count in self._pieces(range(0, len(self._spans), 3)):
-            if limit <= 0:
+            if done >= limit:
                 return
-            times, values = self._unpack(block_rows, count, previous, errors)
+            times, values = self._unpack(block_rows, count, previous, errors, done)
             previous = float(times[-1])
-            yield Block(times[:limit], values[:limit])
-            limit -= count
+            yield Block(times[: limit - done], values[: limit - done])
+            done += count
 
     def end_times(self) -> tuple[float, float]:
         """The first and last stamps of a stream that omits none, without reading what lies between."""
@@ -75,9 +82,9 @@ class StreamIndex:
             self._unpack(*last, 0.0, None).times[-1]
         )
 
-    def _unpack(self, data: bytes, count: int, previous: float, errors: str | None) -> Block:
+    def _unpack(self, data: bytes, count: int, previous: float, errors: str | None, start: int = 0) -> Block:
         try:
-            return self.rows.unpack(data, count, previous, errors=errors)
+            return self.rows.unpack(data, count, previous, errors, bytes(self._flags[start : start + count]))
         except ValueError:
             raise self._changed() from None
 

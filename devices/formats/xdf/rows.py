@@ -1,5 +1,6 @@
 """The rows of a samples chunk: byte 8 and a time, or byte 0 for "one period later"; then the values."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ class Rows:
         self.dtype = np.dtype(object if header.is_text else NUMBER_TYPES[header.format])
         self.value_bytes = self.channels * (2 if header.is_text else self.dtype.itemsize)
         """For text, the least there can be."""
+        self._row_bytes = [1 << 60] * 256  # By first byte. A wrong one leads past the end of any data.
+        self._row_bytes[0], self._row_bytes[_STAMPED] = 1 + self.value_bytes, 9 + self.value_bytes
         self._stamped_row = np.dtype(
             [("flag", "u1"), ("time", "<f8"), ("values", self.dtype, (self.channels,))]
         )
@@ -52,25 +55,40 @@ class Rows:
             return 0 if stamps >= 0 else None
         return stamps if not rest and 0 <= stamps <= count else None
 
-    def measure(self, data: bytes, most: int, all_stamped: bool) -> tuple[int, int]:
-        """The number and total size of the whole, well-formed rows that `data` starts with."""
-        if all_stamped:
-            size = 9 + self.value_bytes
-            flags = data[: min(most, len(data) // size) * size : size]
-            count = len(flags) - len(flags.lstrip(b"\x08"))
-            return count, count * size
-        edges = self._edges(data, most)
-        return len(edges) - 1, edges[-1]
+    def measure(self, data: bytes, most: int, flag: bytes = b"") -> tuple[bytes, int]:
+        """The first bytes and the total size of the whole, well-formed rows that `data` starts with.
 
-    def unpack(self, data: bytes, count: int, previous: float, *, errors: str | None = "replace") -> Block:
-        """`previous` is the time before these rows. `errors` is for bytes.decode; None skips the values."""
+        `flag` is the first byte of every row, where the size of the chunk shows that they are all alike.
+        """
+        if flag:
+            size = self._row_bytes[flag[0]]
+            flags = data[: min(most, len(data) // size) * size : size]
+            count = len(flags) - len(flags.lstrip(flag))
+            return flags[:count], count * size
+        if self.is_text:
+            edges = self._text_edges(data, most)
+            return bytes(data[edge] for edge in edges[:-1]), edges[-1]
+        return self._flags(data, most)
+
+    def unpack(
+        self, data: bytes, count: int, previous: float, errors: str | None, flags: bytes = b""
+    ) -> Block:
+        """`previous` is the time before these rows. `errors` is for bytes.decode; None skips the values.
+
+        `flags`, from `measure`, saves walking the rows again.
+        """
         values = np.empty((count, 0))
         if not self.is_text and len(data) == count * self._stamped_row.itemsize:
             rows = np.frombuffer(data, self._stamped_row)
             return Block(rows["time"].copy(), rows["values"].copy() if errors else values)
         cells: list[bytes] | None = [] if errors else None
-        edges = np.array(self._edges(data, count, cells))
-        if len(edges) != count + 1:
+        if self.is_text:
+            edges = np.array(self._text_edges(data, count, cells))
+        else:
+            if len(flags) != count:
+                flags, _ = self.measure(data, count, b"" if self.stamps_in(count, len(data)) else b"\0")
+            edges = np.append(0, (np.frombuffer(flags, np.uint8) + np.intp(1 + self.value_bytes)).cumsum())
+        if len(edges) != count + 1 or edges[-1] != len(data):
             raise ValueError("malformed rows")
         stamped = np.frombuffer(data, np.uint8)[edges[:-1]] == _STAMPED
         times = np.empty(count + 1)
@@ -83,25 +101,33 @@ class Rows:
             values = _gather(data, edges[1:] - self.value_bytes, self.value_bytes).view(self.dtype)
         return Block(times[1:], values.reshape(count, self.channels if errors else 0))
 
-    def _edges(self, data: bytes, most: int, cells: list[bytes] | None = None) -> list[int]:
-        """Where each whole row starts, and the last one ends. Text is gathered in `cells`."""
-        edges, at = [0], 0
+    def _flags(self, data: bytes, most: int) -> tuple[bytes, int]:
+        """Walks rows of numbers of which only some are stamped. This loop is hot."""
+        flags, at, row_bytes = bytearray(), 0, self._row_bytes
         try:
-            if self.is_text:
-                stamp_bytes, widths = {0: 1, _STAMPED: 9}, {1: 2, 4: 5, 8: 9}
-                for _ in range(most):
-                    at += stamp_bytes[data[at]]
-                    for _ in range(self.channels):
-                        start = at + widths[data[at]]
-                        at = start + int.from_bytes(data[at + 1 : start], "little")
-                        if cells is not None:
-                            cells.append(data[start:at])
-                    edges.append(at)
-            else:
-                row_bytes = {0: 1 + self.value_bytes, _STAMPED: 9 + self.value_bytes}
-                for _ in range(most):
-                    at += row_bytes[data[at]]
-                    edges.append(at)
+            for _ in repeat(None, most):
+                flag = data[at]
+                flags.append(flag)
+                at += row_bytes[flag]
+        except IndexError:
+            pass
+        if at > len(data):
+            at -= row_bytes[flags.pop()]
+        return bytes(flags), at
+
+    def _text_edges(self, data: bytes, most: int, cells: list[bytes] | None = None) -> list[int]:
+        """Where each whole row of text starts, and the last one ends. Gathers the text in `cells`."""
+        edges, at = [0], 0
+        stamp_bytes, length_bytes = {0: 1, _STAMPED: 9}, {1: 2, 4: 5, 8: 9}
+        try:
+            for _ in range(most):
+                at += stamp_bytes[data[at]]
+                for _ in range(self.channels):
+                    start = at + length_bytes[data[at]]
+                    at = start + int.from_bytes(data[at + 1 : start], "little")
+                    if cells is not None:
+                        cells.append(data[start:at])
+                edges.append(at)
         except (KeyError, IndexError):
             pass
         return edges[:-1] if edges[-1] > len(data) else edges

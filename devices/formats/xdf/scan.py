@@ -30,9 +30,9 @@ _CHUNK_START = re.compile(
     re.DOTALL,
 )
 
-_Span = tuple[int, int, int]
+_Span = tuple[int, int, bytes]
 _Chunk = tuple[int, int, int, int, int, list[_Span] | None]
-"""Tag, stream id, start, start of the payload, end, and for checked samples their rows' places and counts."""
+"""Tag, stream id, start, start of the payload, end, and for checked samples their rows' places and flags."""
 
 
 def scan(path: Path) -> FileIndex:
@@ -122,15 +122,14 @@ class _Scanner:
         if stamps is None:
             return None
         all_stamped = stamps == count
+        flag = b"\x08" if all_stamped else b"" if stamps or stream.rows.is_text else b"\0"
         spans: list[_Span] = []
         window = WINDOW
         while count:
-            found, size = stream.rows.measure(
-                read_at(self.file, at, min(window, end - at)), count, all_stamped
-            )
-            if found:
-                spans.append((at, at + size, found))
-                at, count, window = at + size, count - found, WINDOW
+            flags, size = stream.rows.measure(read_at(self.file, at, min(window, end - at)), count, flag)
+            if flags:
+                spans.append((at, at + size, flags))
+                at, count, window = at + size, count - len(flags), WINDOW
             elif stream.rows.is_text and window < min(end - at, MAX_TEXT_ROW_BYTES):
                 window *= 4
             else:
@@ -243,12 +242,12 @@ class _Scanner:
         """Keeps the rows that end before `limit`, and returns the first byte given up."""
         _, stream_id, given_up, _, _, spans = chunk
         kept: list[_Span] = []
-        for start, end, count in spans or ():
+        for start, end, flags in spans or ():
             if start < limit:
                 data = read_at(self.file, start, min(end, limit) - start)
-                found, size = self.streams[stream_id].rows.measure(data, count, all_stamped=False)
+                flags, size = self.streams[stream_id].rows.measure(data, len(flags))
                 given_up = start + size
-                kept.append((start, given_up, found))
+                kept.append((start, given_up, flags))
         if kept:
             self._accept((*chunk[:5], kept))
         return given_up

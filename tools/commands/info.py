@@ -1,0 +1,115 @@
+"""`myotick info`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...devices.formats.reading import open_file
+from ...devices.formats.stream import Stream
+from ...devices.formats.timing import Timing, measure_timing
+from ..listing import counted, is_journal, print_table, print_warnings, printable
+from ..read_options import RateOption, ReadOption, read_options
+
+_CHANNELS_SHOWN = 32
+_RATE_TOLERANCE = 0.01
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, in any format myotick reads.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="List every channel, and the recorder's own streams too.")
+    ] = False,
+    rate: RateOption = None,
+    read: ReadOption = None,
+) -> None:
+    """List a file's streams and channels, and point out gaps, damage and wrong rates."""
+    options = read_options(rate, read)
+    if "dejitter" not in options.model_fields_set:  # It would hide the gaps.
+        options = options.model_copy(update={"dejitter": False})
+    contents = open_file(file, options)
+    print_warnings(contents.warnings)
+    journals = [stream for stream in contents.streams if is_journal(stream.header)]
+    streams = [stream for stream in contents.streams if not is_journal(stream.header)] + journals * show_all
+    if as_json:
+        print(json.dumps({"streams": [_as_json(stream) for stream in streams]}))
+        return
+    print(f"{printable(str(file))}: {counted(len(streams), 'stream')}")
+    if streams:
+        _print_streams(streams, show_all)
+    if journals:
+        print(f"\nThis is a myotick recording. Run it again with: myotick replay {printable(str(file))}")
+
+
+def _as_json(stream: Stream) -> dict[str, object]:
+    header = stream.header
+    return {
+        "name": header.name,
+        "type": header.type,
+        "rate": float(header.rate),
+        "channels": list(header.channels),
+        "units": list(header.units),
+        "samples": int(stream.samples),
+    }
+
+
+def _print_streams(streams: list[Stream], show_all: bool) -> None:
+    timings = [measure_timing(stream) for stream in streams]
+    rows = [("#", "name", "type", "format", "channels", "rate (Hz)", "measured", "samples", "length (s)")]
+    rows += [(str(index), *_row(stream, timings[index])) for index, stream in enumerate(streams)]
+    print()
+    print_table(rows, "><<<>>>>>")
+    for index, (stream, timing) in enumerate(zip(streams, timings, strict=True)):
+        print("\n" + printable(f"{index} {stream.header.name}: {_channel_list(stream, show_all)}"))
+        for remark in _remarks(stream, timing):
+            print(f"  ! {remark}")
+
+
+def _row(stream: Stream, timing: Timing) -> tuple[str, ...]:
+    header, first, last = stream.header, stream.first_time, stream.last_time
+    return (
+        header.name,
+        header.type or "-",
+        header.format,
+        str(len(header.channels)),
+        f"{header.rate:.7g}" if header.rate else "irregular" if stream.timed else "unknown",
+        f"{timing.rate:.7g}" if timing.rate else "-",
+        f"{stream.samples:,}",
+        "-" if first is None or last is None else f"{last - first:.3f}",
+    )
+
+
+def _channel_list(stream: Stream, show_all: bool) -> str:
+    names, units = stream.header.channels, stream.header.units
+    shared = units[0] if len(set(units)) == 1 and len(names) > 1 else ""
+    items = [
+        f"{name} [{unit}]" if unit and not shared else name for name, unit in zip(names, units, strict=True)
+    ]
+    if len(items) > _CHANNELS_SHOWN and not show_all:
+        items[_CHANNELS_SHOWN:] = [f"and {len(items) - _CHANNELS_SHOWN} more that --all lists"]
+    return ", ".join(items) + (f" (all in {shared})" if shared else "")
+
+
+def _remarks(stream: Stream, timing: Timing) -> list[str]:
+    declared, remarks = stream.header.rate, []
+    if not stream.samples:
+        return ["empty: it has no samples"]
+    if not stream.timed:
+        remarks.append("the file has neither times nor a rate; give --rate, or `rate:` in the file node")
+    if timing.rate and abs(timing.rate / declared - 1) > _RATE_TOLERANCE:
+        remarks.append(
+            f"declares {declared:.6g} Hz but its stamps show {timing.rate:.6g} Hz "
+            f"({timing.rate / declared - 1:+.1%}); filters are designed for the declared rate"
+        )
+    if timing.gaps:
+        start = timing.longest_gap_start - (stream.first_time or 0)
+        remarks.append(
+            f"{counted(timing.gaps, 'gap')}, {timing.gap_seconds:.4g} s in all "
+            f"(room for {counted(round(min(timing.gap_seconds * declared, 1e18)), 'sample')}); "
+            f"the longest lasts {timing.longest_gap:.4g} s, from {start:.3f} s in"
+        )
+    if timing.backward_steps:
+        remarks.append(f"its stamps step backwards {counted(timing.backward_steps, 'time')}")
+    return remarks
