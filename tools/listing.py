@@ -24,7 +24,7 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]], alignments: str) -> None:
-    """Cells are never cut or wrapped, so a name can be copied into a graph. `alignments` is < or > a column."""
+    """Cells are never cut or wrapped, so names can be copied. `alignments` is < or > a column."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:

@@ -58,7 +58,7 @@ def _write_edf(stream: Stream, path: Path) -> list[str]:
     rate = _even_rate(times, header.rate)
     if rate is None:
         raise InputError(refusal.replace("{}", "has gaps or uneven stamps"))
-    per_record, duration = _record_size(rate, len(times))
+    per_record, duration = _record_size(rate, len(times), 1e-9 if rate == header.rate else 0.1 / len(times))
     padding = -len(times) % per_record
     labels = [_ascii(name, 16) for name in header.channels]
     if len(set(labels)) < len(labels):
@@ -100,13 +100,13 @@ def _even_rate(times: NDArray[np.float64], declared: float) -> float | None:
     return measured if np.abs(elapsed - samples / measured).max() <= _EDF_TIME_ERROR else None
 
 
-def _record_size(rate: float, count: int) -> tuple[int, float]:
+def _record_size(rate: float, count: int, tolerance: float) -> tuple[int, float]:
     """Samples and seconds a record. The seconds must fit 8 characters, so few sizes give the true rate."""
     sizes = np.arange(1, min(max(2, int(2 * rate)), 100_000) + 1)
     durations = np.array([float(f"{seconds:.6f}"[:8]) for seconds in sizes / rate])
     errors = np.abs(durations * rate / sizes - 1)
     errors[durations < 1e-4] = np.inf
-    best = np.lexsort((-sizes, -count % sizes, np.maximum(errors, 1e-9)))[0]
+    best = np.lexsort((-sizes, -count % sizes, np.maximum(errors, tolerance)))[0]
     return int(sizes[best]), float(durations[best])
 
 

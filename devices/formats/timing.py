@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .stream import Stream
 
 _BATCH = 1 << 17
+_JITTER_SECONDS = 0.2  # Unsteady stamps pause this long with no sample lost.
 
 
 @dataclass
@@ -30,7 +31,7 @@ def measure_timing(stream: Stream) -> Timing:
         steps = np.diff(times)
         rank = len(steps) - 1 - int(min(max(1, len(steps) / rate), len(steps) // 2))
         usual = max(float(np.partition(steps, rank)[rank]), 1 / rate)
-        limit = usual * (1.7 if usual * rate < 1.1 else 3)
+        limit = 1.7 * usual if usual * rate < 1.1 else max(3 * usual, _JITTER_SECONDS)
         gaps, steady = steps > limit, np.abs(steps) <= limit
         timing.gaps += int(gaps.sum())
         timing.gap_seconds += float((steps[gaps] - 1 / rate).sum())

@@ -13,7 +13,7 @@ from .writer import XdfWriter
 def copy_xdf(
     source: Path, target: Path, *, only: Collection[int] | None = None
 ) -> tuple[list[tuple[StreamHeader, int]], list[str]]:
-    """Returns each copied stream with its sample count, and what was lost. `only` holds streams' positions."""
+    """Returns each copied stream with its sample count, and what was lost. `only` holds positions."""
     index = scan(source)
     losses = describe_losses(index)
     streams = [s for position, s in enumerate(index.streams.values()) if only is None or position in only]
