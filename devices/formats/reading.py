@@ -1,46 +1,95 @@
 """Opens a file of any format we read, and picks one of its streams."""
 
 import importlib
+import re
+import stat
 from pathlib import Path
 
-import numpy as np
-
-from ...engine.errors import InputError
-from .arrays import array_stream
+from ...engine.errors import InputError, closest
+from .naming import with_unique_names
 from .options import ReadOptions
-from .stream import Contents, Stream, StreamHeader
+from .source import MAX_FILE_BYTES, Source
+from .stream import Contents, Stream
+
+_SIGNATURES = {
+    "xdf": rb"XDF:",
+    "npy": rb"\x93NUMPY",
+    "edf": rb"\xffBIOSEMI|0 {7}[^\n]{140,180}\d\d.\d\d.\d{4}.\d\d.\d\d",
+    "c3d": rb"[\x01-\x08]\x50",
+    "mat": rb"MATLAB \d\.\d MAT-file",
+    "xlsx": rb"PK\x03\x04",
+}
+_EXTENSIONS = {f".{name}": name for name in _SIGNATURES} | {".bdf": "edf", ".xdfz": "xdf", ".xlsm": "xlsx"}
+_REFUSED = {
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf": "it is compressed. Unpack it first.",
+    rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file. Save it as XLSX or CSV.",
+    rb"\x89HDF": "it is an HDF5 file that MATLAB did not write. Export it as CSV, NPY or EDF.",
+    rb"version https://git-lfs": "it is a Git LFS pointer, not the data. Run `git lfs pull`.",
+    rb"%PDF|(\xef\xbb\xbf)?\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{])": "it is PDF, HTML, XML or JSON, not a table. "
+    "Export the data as CSV.",
+}
 
 
 def open_file(path: Path, options: ReadOptions | None = None) -> Contents:
-    path, options = Path(path), options or ReadOptions()
+    """Tells the format by the file's first bytes, then by its extension. The rest is delimited text."""
+    source = Source(Path(path), options or ReadOptions())
     try:
-        with path.open("rb") as file:
-            start = file.read(512)
+        name = _format(source)
+        if name == "xdf":
+            from .xdf.reader import read_xdf
+
+            return read_xdf(
+                source.path, synchronize=source.options.synchronize, dejitter=source.options.dejitter
+            )
+        if name != "npy" and source.path.stat().st_size > MAX_FILE_BYTES:
+            raise source.error(
+                f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB. Export it in parts."
+            )
+        module = importlib.import_module(".tables.reader" if name == "text" else f".{name}", __package__)
+        streams: list[Stream] = getattr(module, f"read_{name}")(source)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        raise source.error(f"{error.strerror or error}.{_similar_file(source.path)}") from None
+    except MemoryError:
+        raise source.error("it does not fit in this computer's memory. Export it in parts.") from None
+    _warn_of_unused_rate(source, streams)
+    return Contents(with_unique_names(streams), source.warnings)
+
+
+def _format(source: Source) -> str:
+    if not stat.S_ISREG(source.path.stat().st_mode):
+        raise source.error(
+            f"it is {'a folder' if source.path.is_dir() else 'a pipe or device'}. Name a file."
+        )
+    with source.path.open("rb") as file:
+        start = file.read(256)
     if not start:
-        raise InputError(f"{path} is empty.")
-    if start.startswith(b"XDF:") or path.suffix.lower() == ".xdf":
-        read_xdf = importlib.import_module(".xdf.reader", __package__).read_xdf
-        return read_xdf(path, synchronize=options.synchronize, dejitter=options.dejitter)
-    times, rate = None, options.rate or 0.0
+        raise source.error("it is empty.")
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, start):
+            return name
+    name = _EXTENSIONS.get(source.path.suffix.lower(), "text")
+    if name == "xdf" or source.path.name.lower().endswith(".xdf.gz"):
+        return "xdf"
+    for signature, cause in _REFUSED.items():
+        if re.match(signature, start):
+            raise source.error(cause)
+    if name == "npy":
+        raise source.error("it is not an NPY file. Save the array with numpy.save.")
+    return name
+
+
+def _similar_file(path: Path) -> str:
     try:
-        if start.startswith(b"\x93NUMPY"):
-            values = np.load(path, mmap_mode="r")
-            values = values.reshape(len(values), -1)
-            names = [f"ch{index + 1}" for index in range(values.shape[1])]
-        else:
-            with path.open(encoding="utf-8-sig") as text:
-                names = text.readline().strip().split(",")
-                values = np.loadtxt(text, delimiter=",", ndmin=2)
-    except ValueError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    if names[0].lower() == "time":
-        times, values, names = values[:, 0].copy(), values[:, 1:], names[1:]
-        if not rate and len(times) > 1:
-            rate = round(float((len(times) - 1) / (times[-1] - times[0])), 6)
-    header = StreamHeader(path.stem, "", rate, tuple(names), ("",) * len(names))
-    return Contents([array_stream(header, values, times)])
+        match = None if path.exists() else closest(path.name, [other.name for other in path.parent.iterdir()])
+    except OSError:
+        return ""
+    return f" Did you mean '{match}'?" if match else ""
+
+
+def _warn_of_unused_rate(source: Source, streams: list[Stream]) -> None:
+    given, rates = source.options.rate, [stream.header.rate for stream in streams if stream.header.rate]
+    if given and rates and not any(abs(rate / given - 1) < 1e-3 for rate in rates):
+        source.warn(f"the file has its own rate, {rates[0]:.7g} Hz, so the given {given:.7g} Hz is not used.")
 
 
 def pick_stream(contents: Contents, selector: str | int | None, path: Path) -> Stream:

@@ -1,0 +1,190 @@
+"""MATLAB files: up to v7 through scipy, v7.3 through h5py."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...engine.errors import missing_extra, suggest
+from .arrays import array_stream
+from .naming import kind_of, numbered, unique
+from .options import option_hint
+from .rates import infer_rate
+from .source import Source
+from .stream import Stream, StreamHeader
+from .tables.clocks import per_second
+
+MAX_DEPTH = 8
+MAX_VARIABLES = 10_000
+_RATE = re.compile(
+    r"fs|f_s|sr|srate|sfreq|rate|freq(uency)?|fsamp(le)?|sampl(e|ing)_?(rate|freq(uency)?)", re.I
+)
+_TIME = re.compile(r"(?:t|times?|time_?stamps?)(?:_(s|ms|us))?", re.I)
+_LABELS = re.compile(r"(ch(an(nel)?)?_?)?(labels?|names?)|channels", re.I)
+_UNITS = re.compile(r"units?", re.I)
+
+_Variables = dict[str, NDArray[Any] | list[str]]
+"""Numbers and lists of text by dotted name, with structs flattened."""
+
+
+def read_mat(source: Source) -> list[Stream]:
+    with source.path.open("rb") as file:
+        is_hdf5 = file.read(10) == b"MATLAB 7.3"
+    variables: _Variables = {}
+    with source.library("a MAT file"):
+        for name, value in _hdf5_variables(source) if is_hdf5 else _v5_variables(source):
+            variables[name] = value
+            if len(variables) > MAX_VARIABLES:
+                raise source.error(f"it has more than the limit of {MAX_VARIABLES:,} variables.")
+    arrays = {name: v for name, v in variables.items() if isinstance(v, np.ndarray) and v.size > 1}
+    if wanted := source.options.variable:
+        chosen = {name: v for name, v in arrays.items() if name == wanted or name.startswith(f"{wanted}.")}
+        if not chosen:
+            raise source.error(f"it has no array of numbers called '{wanted}'. {suggest(wanted, arrays)}")
+        arrays = chosen
+    streams = []
+    for name, values in arrays.items():
+        if values.ndim > 2:
+            source.warn(f"'{name}' has {values.ndim} dimensions and was left out.")
+        elif name == wanted or not (values.ndim == 1 and _is_time(source, name)):
+            streams.append(_stream(source, variables, name, values))
+    if not streams:
+        raise source.error("it holds no vector or matrix of real numbers. Save tables with table2array.")
+    return streams
+
+
+def _is_time(source: Source, name: str) -> bool:
+    chosen, last = source.options.time_column, name.rpartition(".")[2]
+    return bool(_TIME.fullmatch(last)) if chosen is None else chosen in (name, last)
+
+
+def _nearby(variables: _Variables, name: str) -> Iterator[tuple[str, str, Any]]:
+    """Full name, last name and value of what lies in the same struct, then in those around it."""
+    scope = name
+    while scope:
+        scope = scope.rpartition(".")[0]
+        for other, value in variables.items():
+            around, _, last = other.rpartition(".")
+            if around == scope and other != name:
+                yield other, last, value
+
+
+def _stream(source: Source, variables: _Variables, name: str, values: NDArray[Any]) -> Stream:
+    values, own = values.reshape(len(values), -1), name.rpartition(".")[2]
+    nearby = list(_nearby(variables, name))
+    vectors = [(other, v) for other, _, v in nearby if isinstance(v, np.ndarray) and v.ndim == 1]
+    clocks = [(other, v) for other, v in vectors if _is_time(source, other) and len(v) in values.shape]
+    if len(values) != (len(clocks[0][1]) if clocks else max(values.shape)):
+        source.warn(f"'{name}' is {len(values)} by {values.shape[1]}, and was read as channels by samples.")
+        values = values.T
+    count = values.shape[1]
+    source.check_size(0, count)
+
+    def texts(pattern: re.Pattern[str]) -> list[list[str]]:
+        return [v for _, last, v in nearby if isinstance(v, list) and pattern.fullmatch(last)]
+
+    names = next(
+        (unique(v) for v in texts(_LABELS) if len(v) == count), (own,) if count == 1 else numbered(count)
+    )
+    units = next((v * (count // len(v)) for v in texts(_UNITS) if len(v) in (1, count)), [""] * count)
+    scalars = [(last, v.item()) for _, last, v in nearby if isinstance(v, np.ndarray) and v.size == 1]
+    # `fs_emg` and `emg_fs` are the rate of `emg`, and outrank a plain `fs`.
+    mine = re.compile(rf"^{re.escape(own)}_?|_?{re.escape(own)}$", re.I)
+    scalars.sort(key=lambda scalar: not mine.search(scalar[0]))
+    stated = (v for last, v in scalars if _RATE.fullmatch(last) or _RATE.fullmatch(mine.sub("", last)))
+    rate = next((float(v) for v in stated if 1e-9 < v < 1e9), None)
+    times = None
+    if clocks:
+        times = _seconds(source, *clocks[0], rate)
+        rate = rate or infer_rate(times).rate
+    header = StreamHeader(name, kind_of(name), rate or source.options.rate or 0.0, names, tuple(units))
+    return array_stream(header, values, times)
+
+
+def _seconds(source: Source, name: str, values: NDArray[Any], rate: float | None) -> NDArray[np.float64]:
+    times = values.astype(np.float64)
+    if not (np.isfinite(times).all() and (np.diff(times) >= 0).all()):
+        raise source.error(f"'{name}' does not rise as time does. Give {option_hint('time_column', 'none')}.")
+    unit = source.options.time_unit or ((match := _TIME.fullmatch(name.rpartition(".")[2])) and match[1])
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    if not unit and rate and 800 < step * rate < 1250:
+        unit = "ms"
+    if not unit and not rate and step >= 0.25:
+        hint = option_hint("time_unit", "ms")
+        source.warn(
+            f"'{name}' steps by {step:.6g} and was read as seconds. For another unit give, say, {hint}."
+        )
+    return times / (per_second(unit or "s") or 1.0)
+
+
+def _v5_variables(source: Source) -> Iterator[tuple[str, Any]]:
+    from scipy.io import loadmat, whosmat
+
+    with source.path.open("rb") as file:
+        source.check_size(sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        file.seek(0)
+        loaded = loadmat(file, simplify_cells=True)
+    for name, value in loaded.items():
+        if not name.startswith("__"):
+            yield from _flatten(name, value, 0)
+
+
+def _flatten(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    if depth > MAX_DEPTH:
+        return
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flatten(f"{name}.{key}", inner, depth + 1)
+    elif isinstance(value, list) or np.asarray(value).dtype.kind in "OU":
+        items = value if isinstance(value, list) else np.ravel(value).tolist()
+        if items and all(isinstance(item, str) for item in items):
+            yield name, [item.strip() for item in items]
+        elif isinstance(value, list | np.ndarray):
+            for index, inner in enumerate(items, 1):
+                yield from _flatten(f"{name}.{index}", inner, depth + 1)
+    elif np.asarray(value).dtype.kind in "biuf":
+        yield name, np.asarray(value)
+
+
+def _hdf5_variables(source: Source) -> Iterator[tuple[str, Any]]:
+    try:
+        import h5py
+    except ImportError:
+        raise missing_extra(f"Reading {source.path}, a MAT file of version 7.3,", "hdf5") from None
+    total = visits = 0
+
+    def walk(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+        nonlocal total, visits
+        visits += 1
+        if visits > 10 * MAX_VARIABLES:
+            raise source.error(f"it has more than the limit of {MAX_VARIABLES:,} variables.")
+        if depth > MAX_DEPTH or node.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in node.attrs:
+            return
+        if isinstance(node, h5py.Group):
+            for key in node if "MATLAB_sparse" not in node.attrs else ():
+                # Links and external storage could name any other file.
+                if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                    yield from walk(f"{name}.{key}" if name else key, node[key], depth + 1)
+            return
+        if node.external or node.is_virtual:
+            return
+        total += node.size
+        source.check_size(total)
+        values = np.asarray(node).T
+        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+            yield name, ["".join(map(chr, row)).strip() for row in np.atleast_2d(values).tolist()]
+        elif h5py.check_ref_dtype(node.dtype):
+            cells = (walk(f"{name}.{i}", node.file[ref], depth + 1) for i, ref in enumerate(values.flat, 1))
+            items = [item for cell in cells for item in cell]
+            if items and all(isinstance(value, list) for _, value in items):
+                yield name, [text for _, value in items for text in value]
+            else:
+                yield from items
+        elif values.dtype.kind in "biuf":
+            yield name, values.squeeze()
+
+    with h5py.File(source.path, "r") as file:
+        yield from walk("", file, 0)

@@ -1,0 +1,116 @@
+"""Names for channels and streams, and the grouping of signals into streams."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import array_stream
+from .stream import Stream, StreamHeader
+
+_KINDS = {
+    "EMG": r"s?emg",
+    "ECG": r"e[ck]g",
+    "EEG": r"eeg",
+    "EXG": r"exg",
+    "IMU": r"acc(el\w*)?|gyro\w*|mag",
+    "Force": r"force|[fm][xyz]|fsr",
+    "Analog": r"analog",
+}
+_KIND_PATTERNS = {kind: re.compile(rf"(?<![a-z])({words})(?![a-z])", re.I) for kind, words in _KINDS.items()}
+
+
+@dataclass
+class Signal:
+    """One channel. Without `times` it starts at 0 and is spaced by `rate`; a rate of None is unknown."""
+
+    name: str
+    unit: str
+    values: NDArray[np.float64]
+    rate: float | None
+    times: NDArray[np.float64] | None = None
+    kind: str = ""
+
+
+def kind_of(name: str) -> str:
+    """The stream type that a channel's name suggests. Past a colon the name outranks its sensor's."""
+    for part in reversed(name.split(":")):
+        for kind, pattern in _KIND_PATTERNS.items():
+            if pattern.search(part):
+                return kind
+    return ""
+
+
+def usual_kind(kinds: Sequence[str]) -> str:
+    """The kind of at least half the channels."""
+    common = Counter(filter(None, kinds)).most_common(1)
+    return common[0][0] if common and 2 * common[0][1] >= len(kinds) else ""
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"ch{index + 1}" for index in range(count))
+
+
+def unique(names: Iterable[str]) -> tuple[str, ...]:
+    """Repeats get `_2`, `_3` and so on."""
+    names = list(names)
+    taken, seen, result = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        if seen[name] > 1:
+            while f"{name}_{seen[name]}" in taken:
+                seen[name] += 1
+            name = f"{name}_{seen[name]}"
+            taken.add(name)
+        result.append(name)
+    return tuple(result)
+
+
+def with_unique_names(streams: Sequence[Stream]) -> list[Stream]:
+    names = unique(stream.header.name for stream in streams)
+    return [replace(s, header=replace(s.header, name=name)) for s, name in zip(streams, names, strict=True)]
+
+
+def signal_streams(name: str, signals: Sequence[Signal]) -> list[Stream]:
+    """A stream for each set of signals sampled together. Several are named like `EMG_2000Hz`."""
+    groups: list[list[Signal]] = []
+    for signal in signals:
+        group = next((group for group in groups if _together(group[0], signal)), None)
+        if group is None:
+            groups.append([signal])
+        else:
+            group.append(signal)
+    return [_stream(name, group, alone=len(groups) == 1) for group in groups]
+
+
+def marker_stream(name: str, times: Sequence[float], texts: Sequence[str]) -> Stream:
+    order = np.argsort(times, kind="stable")
+    header = StreamHeader(name, "Markers", 0.0, (name,), ("",), "string")
+    return array_stream(header, np.array(texts, object)[order, None], np.array(times, np.float64)[order])
+
+
+def _together(one: Signal, other: Signal) -> bool:
+    if one.rate != other.rate:
+        return False
+    if one.times is None or other.times is None or one.times is other.times:
+        return one.times is other.times
+    return np.array_equal(one.times, other.times)
+
+
+def _stream(name: str, signals: list[Signal], alone: bool) -> Stream:
+    rate, times = signals[0].rate, signals[0].times
+    values = np.full((max(len(signal.values) for signal in signals), len(signals)), np.nan, order="F")
+    for index, signal in enumerate(signals):
+        values[: len(signal.values), index] = signal.values
+    kind = usual_kind([signal.kind or kind_of(signal.name) for signal in signals])
+    if not alone:
+        pace = f"{round(rate) if rate >= 10 else float(f'{rate:.3g}'):g}Hz" if rate else "irregular"
+        name = f"{kind or name}_{pace}"
+    if rate == 0 and not len(values):
+        times = np.empty(0)
+    channels = unique(signal.name for signal in signals)
+    header = StreamHeader(name, kind, rate or 0.0, channels, tuple(signal.unit for signal in signals))
+    return array_stream(header, values, times)

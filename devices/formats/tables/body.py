@@ -1,0 +1,168 @@
+"""Parses a table's data rows into columns, up to the end of its section."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..source import Source
+from .layout import Layout
+from .syntax import MAX_CELL_LINES, MISSING, Row, Syntax
+from .table import Column, Table
+from .text import Lines
+
+_NUMBER_STARTS = frozenset("0123456789")
+
+
+class BodyParser:
+    def __init__(self, source: Source, syntax: Syntax, layout: Layout) -> None:
+        source.check_size(0, layout.width)
+        self._source, self._syntax, self._layout = source, syntax, layout
+        self._numbers: list[NDArray[np.float64]] = []
+        self._filled: list[NDArray[np.bool_]] = []
+        self._lines: list[NDArray[np.int64]] = []
+        self._widths: list[NDArray[np.int32]] = []
+        self._texts: list[dict[int, str]] = [{} for _ in range(layout.width)]
+        self._comments: dict[int, str] = {}
+        self._rows = 0
+        self._batch_limit = max(64, (1 << 20) // layout.width)
+        self.accept_line = layout.first_row.line
+        """A line to take as data whatever it holds."""
+        self.last_line = 0
+
+    def parse(self, lines: Lines) -> None:
+        """Leaves `lines` at the first row that is not data."""
+        layout = self._layout
+        lines.advance_to(self.accept_line)
+        while batch := lines.peek_batch()[: self._batch_limit]:
+            self._source.check_size((self._rows + len(batch)) * layout.width)
+            if self._parse_plain(batch, lines.number):
+                lines.advance_to(lines.number + len(batch))
+            elif not self._parse_any(lines, len(batch)):
+                break
+
+    def table(self) -> Table:
+        layout = self._layout
+        numbers, filled = _joined(self._numbers), _joined(self._filled)
+        columns = [Column(i, numbers[i], filled[i], texts) for i, texts in enumerate(self._texts)]
+        row_lines, widths = np.concatenate(self._lines), np.concatenate(self._widths)
+        return Table(
+            self._source, self._syntax, layout.header, columns, row_lines, widths, layout.first_row,
+            self._comments,
+        )  # fmt: skip
+
+    def _add(self, lines: Sequence[int] | NDArray[np.int64], widths: Sequence[int]) -> None:
+        shape = (self._layout.width, len(lines))
+        self._numbers.append(np.full(shape, np.nan))
+        self._filled.append(np.zeros(shape, bool))
+        self._lines.append(np.asarray(lines, np.int64))
+        self._widths.append(np.asarray(widths, np.int32))
+        self._rows += len(lines)
+        self.last_line = int(lines[-1]) if len(lines) else self.last_line
+
+    def _parse_plain(self, batch: list[str], first: int) -> bool:
+        """The fast path, for nothing but full rows of numbers. numpy rounds as `float` does."""
+        separator = self._syntax.separator
+        if not batch[0].strip():
+            return False
+        if self._syntax.decimal == ",":
+            text = "\n".join(batch)
+            if "." in text or separator == ",":
+                return False
+            batch = text.replace(",", ".").split("\n")
+        try:
+            values = np.loadtxt(batch, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+        except ValueError:
+            return False
+        rows, width = values.shape
+        if rows != len(batch) or width > self._layout.width:
+            return False
+        self._add(np.arange(first, first + rows), [width] * rows)
+        self._numbers[-1][:width] = values.T
+        self._filled[-1][:width] = True
+        return True
+
+    def _parse_any(self, lines: Lines, count: int) -> bool:
+        """Returns whether the section goes on."""
+        batch, first, width = lines.peek(count + MAX_CELL_LINES), lines.number, self._layout.width
+        separator = self._syntax.separator.strip(" ") or None
+        rows, numbers, widths = [], [], []
+        index, goes_on = 0, True
+        while index < count:
+            text, number, span = batch[index], first + index, 1
+            cells = text.split(separator)
+            if len(cells) != width or text.lstrip("- ")[:1] not in _NUMBER_STARTS or '"' in text:
+                row = self._syntax.row(self._source, batch, index, number)
+                cells, span = row.cells, row.lines
+                if row.comment or not row.used:
+                    self._note_skipped(row)
+                    index += span
+                    continue
+                if self._ends_section(row):
+                    goes_on = False
+                    break
+                cells = self._without_remark(row, self._rows + len(rows))
+            index += span
+            numbers.append(number)
+            widths.append(len(cells))
+            rows.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+        lines.advance_to(first + index)
+        self._add(numbers, widths)
+        for position, cells in enumerate(zip(*rows, strict=True)):
+            self._convert(position, cells)
+        return goes_on
+
+    def _note_skipped(self, row: Row) -> None:
+        if row.comment and row.used >= self._layout.width > 1 and any(map(self._syntax.is_value, row.cells)):
+            self._source.warn("rows of numbers that begin with a comment mark were left out.")
+
+    def _ends_section(self, row: Row) -> bool:
+        cells = [cell for index in self._layout.numeric if (cell := row.cell(index))]
+        if row.line == self.accept_line or any(map(self._syntax.is_value, cells)):
+            return False
+        if not cells:
+            return len(row.cells) == 1
+        return any(cell.lower() not in MISSING for cell in cells)
+
+    def _without_remark(self, row: Row, index: int) -> list[str]:
+        width = self._layout.width
+        extra = [cell for cell in row.cells[width:] if cell]
+        if extra and not extra[0].startswith("#"):
+            return row.cells
+        if extra:
+            self._comments[index] = " ".join(extra).lstrip("#* ")
+        return row.cells[:width]
+
+    def _convert(self, position: int, raw: Sequence[str]) -> None:
+        numbers, filled = self._numbers[-1][position], self._filled[-1][position]
+        cells = list(map(str.strip, raw))
+        filled[:] = np.fromiter(map(bool, cells), bool, len(cells))
+        present = list(filter(None, cells))
+        comma = self._syntax.decimal == ","
+        joined = "".join(present)
+        if "_" not in joined and not (comma and "." in joined):
+            try:
+                spelt = [cell.replace(",", ".") for cell in present] if comma else present
+                numbers[filled] = np.fromiter(map(float, spelt), np.float64, len(spelt))
+                return
+            except ValueError:
+                pass
+        first = self._rows - len(cells)
+        parsed = {cell: self._syntax.number(cell.strip("\0")) for cell in set(present)}
+        for index in np.flatnonzero(filled).tolist():
+            number = parsed[cells[index]]
+            if number is None:
+                self._texts[position][first + index] = cells[index].strip("\0")
+            else:
+                numbers[index] = number
+
+
+def _joined(pieces: list[NDArray]) -> NDArray:
+    """Concatenates, letting go of each piece once it is copied."""
+    whole = np.empty((len(pieces[0]), sum(piece.shape[1] for piece in pieces)), pieces[0].dtype)
+    stop = whole.shape[1]
+    while pieces:
+        piece = pieces.pop()
+        whole[:, stop - piece.shape[1] : stop] = piece
+        stop -= piece.shape[1]
+    return whole

@@ -1,0 +1,260 @@
+"""What single vendors' exports do that the general reader cannot know.
+
+A dialect looks at a table's header. If it is its vendor's, it describes the columns and returns True.
+"""
+
+import json
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ..naming import kind_of
+from ..rates import trigno_rate
+from .clocks import seconds_per
+from .header import NUMBER, clean, name_columns, set_groups, set_name, set_names, to_float
+from .table import Table
+
+
+def describe(table: Table) -> None:
+    if table.source.options.header_row is not None or not any(dialect(table) for dialect in DIALECTS):
+        name_columns(table)
+
+
+def trigno_discover(table: Table) -> bool:
+    modes = [i for i, row in enumerate(table.header) if row.cell(0).startswith("sensor mode:")]
+    if not modes or not 0 < modes[0] < len(table.header) - 1:
+        return False
+    sensors, _, names, *below = table.header[modes[0] - 1 :]
+    set_names(table, names)
+    set_groups(table, sensors)
+    for column in table.columns:
+        if column.rate and column.rate != trigno_rate(column.rate) and _rounds_to(column.rate):
+            # Version 1.4 rounds rates to whole numbers, which would let the streams drift apart.
+            column.rate = trigno_rate(column.rate)
+        for row in below:
+            if match := re.fullmatch(rf"({NUMBER}) ?Hz", row.cell(column.position)):
+                column.rate = max(0.0, to_float(match[1]))
+        if column.name:
+            sensor = re.sub(r"\s*\(\d+\)$", "", column.group)
+            column.kind = kind_of(column.name) or sensor
+            column.name = f"{sensor}: {column.name}"
+    return True
+
+
+def _rounds_to(rate: float) -> bool:
+    return abs(trigno_rate(rate) - rate) < 1
+
+
+def emgworks(table: Table) -> bool:
+    pattern = re.compile(
+        rf"Label: (.{{1,200}}?) Sampling frequency: ({NUMBER}) .{{0,200}}?Unit: (.{{0,20}}?) ?Domain Unit",
+        re.I,
+    )
+    described = {match[1]: match for row in table.header if (match := pattern.match(row.text.lstrip('"')))}
+    if not described:
+        return False
+    set_names(table, table.header[-1])
+    for column in table.columns:
+        cell = table.header[-1].cell(column.position)
+        if match := described.get(cell) or described.get(column.name):
+            column.name, column.rate, column.unit = clean(match[1]), max(0, to_float(match[2])), match[3]
+    return True
+
+
+def vicon(table: Table) -> bool:
+    names = table.find("Frame")
+    if not names or names.cell(1).lower() != "sub frame" or len(table.columns) < 3:
+        return False
+    at = table.header.index(names)
+    rates = [
+        i for i, row in enumerate(table.header[:at]) if row.used == 1 and re.fullmatch(NUMBER, row.cells[0])
+    ]
+    if not rates or not (rate := to_float(table.header[rates[-1]].cells[0])) > 0:
+        return False
+    table.names_row, table.short_rows_allowed = names, True
+    table.name = table.header[rates[-1] - 1].cells[0] if rates[-1] else ""
+    if at - 1 > rates[-1]:
+        set_groups(table, table.header[at - 1])
+    for column in table.columns:
+        column.name = clean(names.cell(column.position))
+        column.unit = table.header[-1].cell(column.position) if table.header[-1] is not names else ""
+        if table.name != "Devices" and column.group and column.name:
+            column.name, column.kind = f"{column.group}: {column.name}", "Mocap"
+    table.set_rate(rate)
+    frames, subframes = (column.numbers for column in table.columns[:2])
+    table.times = ((frames - 1) * (np.nan_to_num(subframes).max() + 1) + subframes) / rate
+    del table.columns[:2]
+    events = table.find("Subject")
+    if events and events.cell(3).startswith("Time"):
+        for row in table.header[table.header.index(events) + 1 : rates[-1]]:
+            if (time := table.syntax.number(row.cell(3))) is not None:
+                table.events.append((time, f"{row.cell(1)} {row.cell(2)}"))
+    return True
+
+
+def opensignals(table: Table) -> bool:
+    if len(table.header) < 2 or not table.header[0].text.startswith("OpenSignals"):
+        return False
+    described = []
+    try:
+        devices = sorted(
+            json.loads(table.header[1].text).items(), key=lambda item: item[1].get("position", 0)
+        )
+        for address, device in devices:
+            labels, sensors = device.get("label", []), device.get("sensor", [])
+            first = len(device["column"]) - len(labels)
+            for index, name in enumerate(device["column"]):
+                sensor = str(sensors[index - first]) if 0 <= index - first < len(sensors) else ""
+                name = labels[index - first] if index >= first else name
+                described.append((str(name), address, sensor, float(device["sampling rate"])))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        line = table.header[1].line
+        raise table.source.error("the OpenSignals header is damaged. Export the file again.", line) from None
+    table.names_row = table.header[1]._replace(cells=[name for name, *_ in described])
+    for column, (name, address, sensor, _) in zip(table.columns, described, strict=False):
+        column.name, column.group, column.kind = name, address, kind_of(sensor)
+        column.unit = "counts" if sensor else ""
+    table.set_rate(described[0][3] if described else None)
+    return True
+
+
+def noraxon(table: Table) -> bool:
+    """MR3 and later: a row of keys and a row of their values, then the table."""
+    keys = table.find("type")
+    if not keys or "frequency" not in keys.cells or keys not in table.header[:-2]:
+        return False
+    facts = dict(zip(keys.cells, table.header[table.header.index(keys) + 1].cells, strict=False))
+    set_names(table, table.header[-1])
+    table.set_rate(table.syntax.number(facts.get("frequency", "")))
+    for column in table.columns:
+        if column.name.lower() == "time":
+            column.unit = column.unit or facts.get("time_units", "s")
+        else:
+            column.unit = column.unit or facts.get("units", "")
+        if column.name == "value":
+            column.name = facts.get("name") or column.name
+    return True
+
+
+def openbci(table: Table) -> bool:
+    if not table.header or not table.header[0].text.startswith("OpenBCI Raw"):
+        return False
+    if not table.header[-1].comment:
+        set_names(table, table.header[-1])
+    else:
+        # Before version 5 there is no row of names: an index, the channels, three more, then times.
+        counts = (re.match(r"Number of channels = (\d{1,2})\b", row.text) for row in table.header)
+        numeric = next((i for i, column in enumerate(table.columns) if column.texts), len(table.columns))
+        count = next((int(match[1]) for match in counts if match), numeric - 4)
+        names = ["Sample Index", *(f"EXG Channel {index}" for index in range(count))]
+        names += [f"Accel Channel {index}" for index in range(min(3, numeric - len(names)))]
+        names += [f"Aux {index}" for index in range(numeric - len(names))]
+        for column, name in zip(table.columns, [*names, "Timestamp (Formatted)", "Timestamp"], strict=False):
+            column.name = name
+    for column in table.columns:
+        column.unit = column.unit or {"EXG": "µV", "Accel": "g"}.get(column.name.split(" ")[0], "")
+        column.kind = "EXG"
+    return True
+
+
+def bioware(table: Table) -> bool:
+    """Kistler: a row for each fact with a cell for each channel, then names and units."""
+    devices = table.find("Device:")
+    if not devices or not table.find("Rate (Hz):"):
+        return False
+    name_columns(table)
+    for column in table.columns[1:]:
+        column.group, column.kind = devices.cell(column.position), "Force"
+    return True
+
+
+def qualisys(table: Table) -> bool:
+    frequency = table.find("FREQUENCY")
+    if not frequency or not (table.find("NO_OF_FRAMES") or table.find("NO_OF_SAMPLES")):
+        return False
+    markers, channels = table.find("MARKER_NAMES"), table.find("CHANNEL_NAMES")
+    unit, names = "", []
+    if markers:
+        unit, names = "mm", [f"{name} {axis}" for name in markers.cells[1 : markers.used] for axis in "XYZ"]
+    elif channels:
+        names = channels.cells[1 : channels.used]
+    last = table.header[-1]
+    if (
+        last.cells[0].upper() in ("FRAME", "SAMPLE", "TIME", "FORCE_X")
+        or last.cells[: len(names)] == names[:] != []
+    ):
+        set_names(table, last)
+    elif names:
+        leading = sum(bool(column.filled.any()) for column in table.columns) - len(names)
+        set_names(table, last._replace(cells=["Frame", "Time"][: max(0, leading)] + names))
+    units = {"Force": "N", "COP": "mm"}
+    for column in table.columns:
+        if column.name.upper() == "TIME":
+            column.unit = "s"
+        elif column.name in names or table.find("FORCE_PLATE_TYPE"):
+            column.unit = column.unit or units.get(column.name.split("_")[0], unit)
+            column.kind = "Mocap" if markers else ""
+    table.set_rate(table.syntax.number(frequency.cell(1)))
+    for row in table.header:
+        if row.cells[0] == "EVENT" and (time := table.syntax.number(row.cell(3))) is not None:
+            table.events.append((time, row.cell(1)))
+    return True
+
+
+def biopac(table: Table) -> bool:
+    """AcqKnowledge: the interval, the channel count, then a line of name and a line of unit for each."""
+    interval = re.compile(rf"({NUMBER}) (\w+)/sample", re.I)
+    found = [(i, match) for i, row in enumerate(table.header[:-1]) if (match := interval.match(row.text))]
+    if not found or not (count := re.match(r"(\d{1,4}) channels?", table.header[found[0][0] + 1].text)):
+        return False
+    at, match = found[0]
+    step = to_float(match[1]) * (seconds_per(match[2]) or 0)
+    table.set_rate(1 / step if step else None)
+    lines = {row.line: row.text.strip(table.syntax.separator + ' "') for row in table.header}
+    first = table.header[at + 1].line + 1
+    labels = next((row for row in table.header if row.line == first + 2 * int(count[1])), None)
+    timed = bool(labels and seconds_per(labels.cells[0]))
+    if labels and timed:
+        table.columns[0].name, table.columns[0].unit = "time", labels.cells[0]
+    for index, column in enumerate(table.columns[timed : timed + int(count[1])]):
+        column.name, column.unit = (clean(lines.get(first + 2 * index + offset, "")) for offset in (0, 1))
+    channels = [column for column in table.columns[timed:] if column.filled.any()]
+    counted = labels is table.header[-1] and all(column.numbers[0] >= 1 for column in channels)
+    if counted and all(cell.isdigit() for cell in table.first_row.cells if cell):
+        table.keep_rows(np.arange(len(table.lines)) > 0)  # The first row holds each channel's sample count.
+    return True
+
+
+def labchart(table: Table) -> bool:
+    titles, interval = table.find("ChannelTitle="), table.find("Interval=")
+    if not titles or not interval:
+        return False
+    if (match := re.match(rf"({NUMBER}) ?(\w+)", interval.cell(1), re.I)) and to_float(match[1]):
+        table.set_rate(1 / (to_float(match[1]) * (seconds_per(match[2]) or 1)))
+    count = titles.used - 1
+    filled = [column for column in table.columns if column.filled.any()]
+    leading = filled[: max(0, len(filled) - count)]
+    if leading:
+        leading[-1].name, leading[-1].unit = "time", "s"
+    ranges, units = table.find("Range="), table.find("UnitName=")
+    for index, column in enumerate(filled[len(leading) :], 1):
+        unit = units.cell(index).strip("*") if units else ""
+        column.unit = unit or (ranges.cell(index).partition(" ")[2] if ranges else "")
+        set_name(column, titles.cell(index))
+    table.columns = filled
+    return True
+
+
+DIALECTS: tuple[Callable[[Table], bool], ...] = (
+    trigno_discover,
+    emgworks,
+    vicon,
+    opensignals,
+    noraxon,
+    openbci,
+    bioware,
+    qualisys,
+    biopac,
+    labchart,
+)

@@ -1,0 +1,110 @@
+"""Finds where a table's header ends and its data begins."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from statistics import median_low
+from typing import NamedTuple
+
+from .syntax import MISSING, Row, Syntax
+
+MAX_HEADER_LINES = 2000
+KEY = re.compile(r".*[:=]$|(sampl\w*[ _]?)?(rate|freq\w*)\b.*|fs", re.I)
+"""The first cell of a header row that states a fact, such as `Rate (Hz):`."""
+_SAMPLE_ROWS = 30
+
+
+class Layout(NamedTuple):
+    header: list[Row]
+    first_row: Row
+    width: int
+    numeric: list[int]
+    """The columns that hold numbers in the first rows."""
+
+
+def find_layout(rows: Iterator[Row], syntax: Syntax, header_row: int | None) -> Layout | None:
+    """None where no data follows."""
+    seen: list[Row] = []
+    body: list[Row] = []
+    start = None
+    for row in rows:
+        if not row.used:
+            continue
+        seen.append(row)
+        if row.comment or row.line <= (header_row or 0):
+            continue
+        body.append(row)
+        if start is None and len(body) > 1 and _starts_data(body[-2], row, syntax):
+            start = len(body) - 2
+        if start is not None and (len(body) >= start + _SAMPLE_ROWS or not _values(row, syntax)):
+            break
+    if start is None:
+        # One row of data, or rows that begin with a word: the last ones show their shape.
+        start = next((i for i in reversed(range(len(body))) if _values(body[i], syntax)), None)
+        if start is None:
+            return None
+    sample = [row for row in islice(body, start, None) if _values(row, syntax)]
+    numeric = _numeric_columns(sample, syntax)
+    while start and _is_data(body[start - 1], body[start - 2] if start > 1 else None, numeric, syntax):
+        start -= 1
+    if header_row is None and start == 0 and len(body) > 1 and _numbers_its_columns(body[0], body[1]):
+        start = 1
+    first = body[start]
+    header = [row for row in seen if row.line < first.line]
+    width = max(
+        _data_width(first),
+        median_low(max(_data_width(row), len(row.cells) * (not _has_remark(row))) for row in sample),
+        *(row.used for row in header[-3:] if not row.comment or row is header[-1]),
+    )
+    return Layout(header, first, width, numeric)
+
+
+def _values(row: Row, syntax: Syntax) -> bool:
+    return any(syntax.is_value(cell) for cell in row.cells if cell)
+
+
+def _has_remark(row: Row) -> bool:
+    last = row.cells[row.used - 1]
+    return last.startswith("#") and last.lower() not in MISSING
+
+
+def _data_width(row: Row) -> int:
+    return row.used - _has_remark(row)
+
+
+def _starts_data(row: Row, following: Row, syntax: Syntax) -> bool:
+    return all(syntax.is_value(next(cell for cell in each.cells if cell)) for each in (row, following))
+
+
+def _numeric_columns(sample: list[Row], syntax: Syntax) -> list[int]:
+    votes: dict[int, int] = {}
+    for row in sample:
+        for index, cell in enumerate(row.cells):
+            if cell and cell.lower() not in MISSING:
+                votes[index] = votes.get(index, 0) + (1 if syntax.is_value(cell) else -1)
+    return sorted(index for index, vote in votes.items() if vote >= 0) or [0]
+
+
+def _is_data(row: Row, above: Row | None, numeric: list[int], syntax: Syntax) -> bool:
+    """Whether the row just above the data belongs to it. A garbled row does, so that it is reported."""
+    cells = [cell for index in numeric if (cell := row.cell(index))]
+    values = sum(map(syntax.is_value, cells))
+    words = sum(cell.lower() not in MISSING for cell in cells) - values
+    if KEY.fullmatch(row.cells[0]) and row.cells[0].lower() not in ("rate", "frequency", "fs"):
+        return False
+    if not words:
+        return bool(values) or (bool(cells) and above is not None and row.used <= numeric[-1] + 1)
+    if KEY.fullmatch(row.cells[0]) or above is None or not values:
+        return False
+    # Channels may be named 1, 2, 3, but not under a full row of names, and never 1.5.
+    full = above.used >= row.used and all(above.cell(index) for index in numeric)
+    return full or any(syntax.is_value(cell) and not cell.isdigit() for cell in cells)
+
+
+def _numbers_its_columns(row: Row, following: Row) -> bool:
+    """Whether this is the header that pandas writes for unnamed columns: 0, 1, 2 ..."""
+    indexed = not row.cells[0] and following.cells[0] == "0"
+    cells = row.cells[indexed:]
+    if cells != [str(index) for index in range(len(cells))]:
+        return False
+    return indexed or (len(cells) > 2 and all("." in cell for cell in following.cells))

@@ -1,0 +1,205 @@
+"""Turns a described table into streams: one for each rate, and one for each column of text."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import array_stream
+from ..naming import Signal, marker_stream, signal_streams, unique
+from ..options import option_hint
+from ..stream import Stream, StreamHeader
+from .checks import check_cells, check_widths
+from .clocks import Clock, find_time_columns, is_time_name, parse_times, read_clock
+from .header import qualify_repeats
+from .syntax import unguarded
+from .table import Column, Table
+
+_COUNTER = re.compile(
+    r"|#|n|nr|no\.?|nseq|unnamed: 0|(sample|frame|row)?[ _]?(s|index|idx|number|no\.?|#)?", re.I
+)
+
+
+def table_streams(table: Table, name: str) -> list[Stream]:
+    clocks = find_time_columns(table)
+    check_widths(table, ends_differ=len(clocks) > 1 or len({column.rate for column in table.columns}) > 1)
+    for clock in clocks:
+        parse_times(table, clock)
+    channels = [c for c in table.columns if c not in clocks and (c.name or c.filled.any())]
+    if (chosen := table.source.options.marker_column) is not None:
+        for column in table.chosen("marker_column", chosen):
+            column.is_text = True
+    for column in channels:
+        if not column.is_text:
+            check_cells(table, column)
+    channels = [column for column in channels if not _is_bookkeeping(table, column, clocks)]
+    if not channels:
+        hint = option_hint("time_column", "none")
+        raise table.source.error(f"it has a time column and no channels. To read that column, give {hint}.")
+    if len(clocks) < 2:
+        _drop_untimed_rows(table, clocks[0].numbers if clocks else table.times)
+    qualify_repeats(channels)
+    for index, column in enumerate(channels):
+        column.name = column.name or f"ch{index + 1}"
+
+    signals, markers = [], []
+    for clock, columns in _by_clock(clocks, channels):
+        timing = _Timing(table, clock, columns, own_clock=len(clocks) > 1)
+        signals += [timing.signal(column) for column in columns if not column.is_text]
+        markers += timing.markers(name)
+    if table.events:
+        markers.append(marker_stream("Events", *zip(*table.events, strict=True)))
+    return signal_streams(name, signals) + markers
+
+
+class _Timing:
+    """The columns that share one time column, or have none."""
+
+    def __init__(self, table: Table, clock: Column | None, columns: list[Column], own_clock: bool) -> None:
+        self.table, self.clock, self.columns = table, clock, columns
+        self.text_only = all(column.is_text for column in columns)
+        self.packed = clock is None and len({column.rate for column in columns}) > 1
+        """Each channel's samples fill its column from the top, whatever its rate."""
+        self.rows: NDArray[np.intp] | slice = slice(None)
+        self._clocks: dict[object, Clock] = {}
+        if clock is not None and own_clock:
+            self.rows = np.flatnonzero(np.isfinite(clock.numbers))
+            orphans = np.any([column.filled for column in columns], axis=0) & ~np.isfinite(clock.numbers)
+            _report_untimed(table, orphans)
+
+    def signal(self, column: Column) -> Signal:
+        rows, stated = self.rows, column.rate
+        if stride := self._stride(column):
+            rows = slice(int(column.filled.argmax()), None, stride)
+            if len({other.rate for other in self.columns}) == 1:
+                stated = None
+        elif self.packed or (self.clock is None and stated == 0):
+            rows = slice(column.length)
+        elif self.clock is not None and isinstance(rows, slice) and self._is_slower(column):
+            first = self._read(rows, None).times
+            start = first[0] if first is not None else 0.0
+            times = start + np.arange(column.length) / (stated or 1)
+            return Signal(
+                column.name, column.unit, column.numbers[: column.length], stated, times, column.kind
+            )
+        else:
+            self._warn_of_blanks(column)
+        times, rate = self._read(rows, stated)
+        return Signal(column.name, column.unit, column.numbers[rows], rate, times, column.kind)
+
+    def markers(self, name: str) -> list[Stream]:
+        texts = [column for column in self.columns if column.is_text]
+        if not texts and not self.table.comments:
+            return []
+        stated = max((column.rate for column in self.columns if column.rate), default=None)
+        times, rate = self._read(self.rows, stated)
+        rows = np.arange(len(self.table.lines))[self.rows]
+        timed = times is not None or bool(rate)
+        times = rows / (rate or 1.0) if times is None else times
+        if self.text_only:
+            names = unique(column.name for column in texts)
+            header = StreamHeader(name, "Markers", 0.0, names, ("",) * len(names), "string")
+            values = np.array([[_text(column, row) for column in texts] for row in rows.tolist()], object)
+            return [replace(array_stream(header, values.reshape(-1, len(names)), times), timed=timed)]
+        found = {
+            label: {row: _text(column, row) for row in rows[column.filled[rows]].tolist()}
+            for label, column in zip(unique(column.name for column in texts), texts, strict=True)
+        }
+        for label in found:
+            self.table.source.warn(f"column '{label[:60]}' holds text, so it is a stream of markers.")
+        if remarks := {row: text for row, text in self.table.comments.items() if row in rows}:
+            found["Comments"], self.table.comments = remarks, {}
+        return [
+            replace(
+                marker_stream(label, times[np.searchsorted(rows, list(cells))].tolist(), [*cells.values()]),
+                timed=timed,
+            )
+            for label, cells in found.items()
+        ]
+
+    def _read(self, rows: NDArray[np.intp] | slice, stated: float | None) -> Clock:
+        key = (rows.start, rows.stop, rows.step, stated) if isinstance(rows, slice) else stated
+        if key not in self._clocks:
+            self._clocks[key] = read_clock(self.table, self.clock, rows, stated, self.text_only)
+        return self._clocks[key]
+
+    def _stride(self, column: Column) -> int:
+        """Where a slower channel fills exactly every n-th row beside a shared time column, n; else 0."""
+        if self.clock is None or not isinstance(self.rows, slice) or column.filled.all():
+            return 0
+        rows = np.flatnonzero(column.filled)
+        stride = int(rows[1] - rows[0]) if len(rows) >= 5 else 0
+        if stride < 2 or not np.array_equal(rows, np.arange(rows[0] % stride, len(column.filled), stride)):
+            return 0
+        return stride
+
+    def _is_slower(self, column: Column) -> bool:
+        """Whether the header gives it a lower rate than the time column's, and it ends early to match."""
+        fastest = max(other.rate or 0 for other in self.columns)
+        return bool(column.rate) and column.rate != fastest and column.length < len(column.filled)
+
+    def _warn_of_blanks(self, column: Column) -> None:
+        blank = np.flatnonzero(~column.filled[self.rows])
+        source = self.table.source
+        if len(blank) and sum("blank cells" in warning for warning in source.warnings) < 3:
+            line = self.table.lines[self.rows][blank[0]]
+            source.warn(f"blank cells in {column.label} were read as NaN: {len(blank)}.", line)
+
+
+def _text(column: Column, row: int) -> str:
+    if row in column.texts or not column.filled[row]:
+        return unguarded(column.texts.get(row, ""))
+    return repr(float(column.numbers[row])).removesuffix(".0")
+
+
+def _by_clock(clocks: list[Column], channels: list[Column]) -> list[tuple[Column | None, list[Column]]]:
+    """Each time column goes with the channels after it, or before it if the table ends in one."""
+    if len(clocks) < 2:
+        return [(clocks[0] if clocks else None, channels)]
+    positions = [clock.position for clock in clocks]
+    leading = positions[0] < channels[0].position
+    groups: dict[int, list[Column]] = {}
+    for column in channels:
+        index = int(np.searchsorted(positions, column.position)) - leading
+        groups.setdefault(min(index, len(clocks) - 1), []).append(column)
+    return [(clocks[index], columns) for index, columns in groups.items()]
+
+
+def _is_bookkeeping(table: Table, column: Column, clocks: list[Column]) -> bool:
+    """Whether the column only numbers the rows, or spells out the time once more."""
+    if column.is_text:
+        return bool(clocks) and (is_time_name(column.name) or column.name.lower() == "date")
+    after_time = bool(clocks) and clocks[0].position < column.position
+    unnamed = not column.name and not (table.names_row and column.position == 0)
+    if after_time or unnamed or not _COUNTER.fullmatch(column.name) or len(table.columns) < 2:
+        return False
+    steps = np.diff(column.numbers)
+    if not len(steps) or (column.numbers % 1).any() or np.mean((steps == 1) | (steps < 0)) < 0.9:
+        return column.name.lower() in ("nseq", "sample index")
+    wraps = (steps < 0) & (column.numbers[1:] == column.numbers.min())
+    skips = np.flatnonzero((steps != 1) & ~(wraps & (column.numbers[:-1] == column.numbers.max())))
+    if len(skips) > 0.1 * len(steps) + 1:
+        return False
+    if len(skips):
+        message = f"the count in {column.label} jumps, so samples may be missing. Such jumps: {len(skips)}."
+        table.source.warn(message, table.lines[skips[0] + 1])
+    return True
+
+
+def _drop_untimed_rows(table: Table, times: NDArray[np.float64] | None) -> None:
+    if times is not None and not np.isfinite(times).all():
+        _report_untimed(table, ~np.isfinite(times))
+        table.keep_rows(np.isfinite(times))
+
+
+def _report_untimed(table: Table, untimed: NDArray[np.bool_]) -> None:
+    if not untimed.any():
+        return
+    line = table.lines[untimed.argmax()]
+    if table.source.options.bad_rows == "refuse":
+        hint = option_hint("bad_rows", "nan")
+        raise table.source.error(
+            f"this row has no time. Correct it, or leave such rows out with {hint}.", line
+        )
+    table.source.warn(f"rows without a time were left out: {int(untimed.sum())}.", line)
