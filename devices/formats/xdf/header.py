@@ -102,7 +102,7 @@ def build_header(header: StreamHeader, *, can_drop_samples: bool = False) -> str
     """The header's own XML, if it has any, brought in line with its fields."""
     info = parse_xml(header.xml) if header.xml else Element("info")
     fields = {
-        "name": header.name,
+        "name": header.name or "unnamed",  # pyxdf fails on an empty one.
         "type": header.type,
         "channel_count": str(len(header.channels)),
         "nominal_srate": repr(float(header.rate)),

@@ -34,21 +34,22 @@ class StreamIndex:
         self.header_damaged = False
         self.breaks: list[int] = []
         """The samples that come next after damage."""
+        self.time_before: dict[int, float] = {}
+        """For those of them that have no stamp, the time to count on from."""
         self.times_guessed = False
         # Start, end and row count of bare rows; or, with a count of 0, of a run of chunks to walk again.
         # Merging neighbours keeps this to a few bytes for each 64 KiB of file, however small the chunks.
         self._spans = array("q")
         self._flags = bytearray()  # Which of the first rows are stamped: finding that out is slow.
 
+    @property
+    def follows_damage(self) -> bool:
+        return bool(self.breaks) and self.breaks[-1] == self.count
+
     def add_chunk(self, start: int, end: int, flags: bytes) -> None:
         spans = self._spans
-        if (
-            spans
-            and not spans[-1]
-            and start - spans[-2] < _NEAR
-            and end - spans[-3] <= WINDOW
-            and not (self.breaks and self.breaks[-1] == self.count)
-        ):
+        extends = spans and not spans[-1] and start - spans[-2] < _NEAR and end - spans[-3] <= WINDOW
+        if extends and not self.follows_damage:
             spans[-2] = end
         else:
             spans.extend((start, end, 0))
@@ -70,6 +71,7 @@ class StreamIndex:
         for block_rows, count in self._pieces(range(0, len(self._spans), 3)):
             if done >= limit:
                 return
+            previous = self.time_before.get(done, previous)
             times, values = self._unpack(block_rows, count, previous, errors, done)
             previous = float(times[-1])
             yield Block(times[: limit - done], values[: limit - done])
@@ -90,7 +92,7 @@ class StreamIndex:
 
     def _pieces(self, spans: range) -> Iterator[tuple[bytes, int]]:
         parts: list[memoryview] = []
-        count = size = 0
+        count = size = done = 0
         with self.path.open("rb") as file:
             for at in spans:
                 start, end, bare_rows = self._spans[at : at + 3]
@@ -101,9 +103,9 @@ class StreamIndex:
                     parts.append(memoryview(data))
                 count += bare_rows or self._collect_rows(data, parts)
                 size += len(data)
-                if size >= WINDOW // 2 or at == spans[-1]:
+                if size >= WINDOW // 2 or at == spans[-1] or done + count in self.time_before:
                     yield b"".join(parts), count
-                    parts, count, size = [], 0, 0
+                    parts, count, size, done = [], 0, 0, done + count
 
     def _collect_rows(self, data: bytes, parts: list[memoryview]) -> int:
         view, own_id = memoryview(data), chunks.STREAM_ID.pack(self.id)

@@ -20,7 +20,7 @@ def describe_losses(index: FileIndex) -> list[str]:
         for stream_id, count in index.orphans.most_common(_MOST_LISTED)
     ]
     if index.unknown_chunks:
-        notes.append(f"skipped {index.unknown_chunks:,} chunk(s) of a kind that XDF 1.0 does not have")
+        notes.append(f"skipped {index.unknown_chunks:,} chunk(s) that are damaged or of an unknown kind")
     for stream in streams:
         notes += _describe_stream(stream)
     if unclosed := [f"'{stream.header.name}'" for stream in streams if not stream.has_footer]:

@@ -141,12 +141,8 @@ class _Scanner:
         tag, stream_id, start, payload, end, spans = chunk
         if spans:
             stream = self.streams[stream_id]
-            if (
-                stream.breaks
-                and stream.breaks[-1] == stream.count
-                and read_at(self.file, payload, 1) == b"\0"
-            ):
-                stream.times_guessed = True
+            if stream.follows_damage and spans[0][2].startswith(b"\0"):
+                self._find_lost_time(stream, spans[0])
             if end - start <= WINDOW and spans[0][1] == end:
                 stream.add_chunk(start, end, spans[0][2])
             else:
@@ -162,6 +158,19 @@ class _Scanner:
             self.streams[stream_id].clock_offsets.extend(pair)
         elif not chunks.FILE_HEADER <= tag <= chunks.FOOTER:
             self.index.unknown_chunks += 1
+            head = read_at(self.file, payload, 4)
+            if len(head) == 4 and chunks.STREAM_ID.unpack(head)[0] in self.streams:
+                self._mark_break()  # Most likely samples with a damaged tag.
+
+    def _find_lost_time(self, stream: StreamIndex, span: _Span) -> None:
+        """Omitted times count on from a sample that is now lost, so count back from the next stamp."""
+        start, end, flags = span
+        omitted = flags.find(8)
+        if omitted < 0:
+            stream.times_guessed = True
+            return
+        times, _ = stream.rows.unpack(read_at(self.file, start, end - start), len(flags), 0.0, None)
+        stream.time_before[stream.count] = float(times[omitted]) - (omitted + 1) * stream.rows.period
 
     def _take_xml(self, chunk: _Chunk) -> bool:
         """Takes what it can from a header or footer. False if it is damaged."""
@@ -215,6 +224,8 @@ class _Scanner:
 
     def _skip_damage(self, at: int, held: _Chunk | None) -> int:
         """Settles how much of the chunk before the damage at `at` to trust, and returns where to go on."""
+        if held and held[5] is None and held[0] not in (chunks.CLOCK_OFFSET, chunks.BOUNDARY):
+            at, held = held[2], None  # Nothing in it could be checked, so it may be noise itself.
         resume = self._next_chunk(held[3] if held else at + 1, reaching_past=at)
         if held and resume < at:  # Bytes are missing from it, so it overlaps the next chunk.
             at = held[2]
@@ -266,6 +277,9 @@ class _Scanner:
 
     def _note_damage(self, start: int, end: int) -> None:
         self.index.damage.append((start, end))
+        self._mark_break()
+
+    def _mark_break(self) -> None:
         for stream in self.streams.values():
-            if stream.breaks[-1:] != [stream.count]:
+            if not stream.follows_damage:
                 stream.breaks.append(stream.count)
