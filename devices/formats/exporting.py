@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...engine.errors import InputError, missing_extra
+from ...engine.errors import InputError, RunError
+from .output import write_failure
 from .stream import Stream
 
 EXPORT_SUFFIXES = (".mat", ".edf", ".bdf")
@@ -19,10 +20,13 @@ def export(stream: Stream, path: Path) -> list[str]:
     """Returns what the format could not keep."""
     if stream.samples * (1 + len(stream.header.channels)) > MAX_VALUES:
         raise InputError(f"{path}: this format takes up to {MAX_VALUES:,} values. Use .npy, .csv or .xdf.")
-    if path.suffix.lower() == ".mat":
+    try:
+        if path.suffix.lower() != ".mat":
+            return _write_edf(stream, path)
         _write_mat(stream, path)
-        return []
-    return _write_edf(stream, path)
+    except OSError as error:
+        raise RunError(write_failure(path, error)) from None
+    return []
 
 
 def _write_mat(stream: Stream, path: Path) -> None:
@@ -43,10 +47,7 @@ def _write_mat(stream: Stream, path: Path) -> None:
 
 
 def _write_edf(stream: Stream, path: Path) -> list[str]:
-    try:
-        import edfio
-    except ImportError:
-        raise missing_extra("Writing EDF", "formats") from None
+    import edfio
 
     header, is_bdf = stream.header, path.suffix.lower() == ".bdf"
     refusal = f"{path}: this format cannot hold '{header.name}', which {{}}. Use .csv, .mat or .xdf."

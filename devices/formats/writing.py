@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 import numpy as np
+import orjson
 from numpy.typing import ArrayLike, NDArray
 
 from ...engine.errors import InputError, RunError
@@ -108,13 +109,28 @@ class _Delimited(_PlainFile):
 
     def write(self, times: ArrayLike, values: ArrayLike) -> None:
         times, rows = np.asarray(times, np.float64), self._rows(times, values)
-        cell = (lambda value: text_cell(str(value))) if self._header.is_text else repr
         step = max(1, _CELLS_AT_ONCE // (1 + rows.shape[1]))
+        put = self._put_floats if rows.dtype.kind == "f" else self._put_cells
         for start in range(0, len(times), step):
-            some = zip(times[start : start + step].tolist(), rows[start : start + step].tolist(), strict=True)
-            self._put_lines(
-                (repr(time), *map(cell, row)) if self._timed else map(cell, row) for time, row in some
-            )
+            put(times[start : start + step], rows[start : start + step])
+
+    def _put_floats(self, times: NDArray[np.float64], rows: NDArray[Any]) -> None:
+        """orjson prints the same shortest digits as repr, many times faster, but has no word for infinity."""
+        table = np.ascontiguousarray(np.column_stack((times, rows)) if self._timed else rows, np.float64)
+        if np.isinf(table).any():
+            self._put_cells(times, rows)
+            return
+        text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n")
+        if np.isnan(table).any():
+            text = text.replace(b"null", b"nan")
+        self._put((text if self._separator == "," else text.replace(b",", self._separator.encode())) + b"\n")
+
+    def _put_cells(self, times: NDArray[np.float64], rows: NDArray[Any]) -> None:
+        cell = (lambda value: text_cell(str(value))) if self._header.is_text else repr
+        self._put_lines(
+            (repr(time), *map(cell, row)) if self._timed else map(cell, row)
+            for time, row in zip(times.tolist(), rows.tolist(), strict=True)
+        )
 
     def _put_lines(self, lines: Iterable[Iterable[str]]) -> None:
         self._put(("\n".join(map(self._separator.join, lines)) + "\n").encode(errors="replace"))

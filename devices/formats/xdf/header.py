@@ -3,11 +3,11 @@
 import base64
 import math
 import re
-from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from ....engine.errors import InputError
+from ..naming import unique
 from ..stream import StreamHeader
 from .rows import NUMBER_TYPES
 
@@ -153,22 +153,7 @@ def _channels_and_units(info: Element, count: int) -> tuple[tuple[str, ...], tup
     described += [Element("channel")] * (count - len(described))
     labels = ((channel.findtext("label") or channel.findtext("name", "")).strip() for channel in described)
     units = tuple(channel.findtext("unit", "").strip() for channel in described)
-    return _unique(label or f"ch{index}" for index, label in enumerate(labels)), units
-
-
-def _unique(labels: Iterable[str]) -> tuple[str, ...]:
-    names = list(labels)
-    taken = set(names)
-    uses: dict[str, int] = {}
-    for index, label in enumerate(names):
-        if label not in uses:
-            uses[label] = 1
-            continue
-        while names[index] in taken:
-            uses[label] += 1
-            names[index] = f"{label}_{uses[label]}"
-        taken.add(names[index])
-    return tuple(names)
+    return unique(label or f"ch{index}" for index, label in enumerate(labels)), units
 
 
 def _describe_channels(info: Element, header: StreamHeader) -> None:

@@ -31,6 +31,14 @@ def test_text_keeps_every_digit(tmp_path_factory, rows, separator):
     np.testing.assert_array_equal(np.array(lines, float).reshape(-1, 3), table)
 
 
+def test_random_finite_bits_come_back(tmp_path):
+    table = np.frombuffer(np.random.default_rng(0).bytes(8 * 90_000)).reshape(-1, 3)
+    table = np.where(np.isfinite(table), table, -0.0)
+    with open_table_writer(tmp_path / "a.csv", EMG) as writer:
+        writer.write(table[:, 0], table[:, 1:])
+    assert np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1).tobytes() == table.tobytes()
+
+
 def test_large_integers_stay_exact(tmp_path):
     with open_table_writer(tmp_path / "a.csv", replace(EMG, format="int64")) as writer:
         writer.write([0], np.array([[2**63 - 1, -5]]))

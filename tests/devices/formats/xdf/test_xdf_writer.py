@@ -1,5 +1,6 @@
 import errno
 import io
+import runpy
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,6 +15,7 @@ from myotick.devices.formats.stream import StreamHeader
 from myotick.devices.formats.xdf.reader import read_xdf
 from myotick.devices.formats.xdf.writer import XdfWriter
 from myotick.engine.errors import InputError, RunError
+from support import ROOT
 from support.xdf_files import TYPES
 
 EMG = StreamHeader("EMG", "EMG", 1000, ("a", "b"), ("mV", ""))
@@ -139,3 +141,11 @@ def test_a_killed_process_loses_nothing_flushed(tmp_path):
     assert contents.streams[0].read().values.tolist() == [[3], [4]]
     assert "not closed properly" in contents.warnings[0]
     assert pyxdf.load_xdf(tmp_path / "a.xdf")[0][0]["time_series"].tolist() == [[3], [4]]
+
+
+def test_the_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    example = (ROOT / "docs" / "xdf.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
+    (tmp_path / "example.py").write_text(example)
+    runpy.run_path("example.py")
+    assert capsys.readouterr().out == "[] [[0.0, 0.25]]\n0.25 (500, 2)\n"
