@@ -1,0 +1,89 @@
+"""The short ways to load, check and run a graph from Python."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .device import Device, Feed
+from .errors import Place
+from .feeds import ArrayFeed
+from .graph import Graph, NodeSpec
+from .language.loader import Overrides, graph_from_data, read_graph
+from .node import Node
+from .plan import Plan, describe_source
+from .ring import Rows
+from .run import Run
+from .signal import Signal
+from .wiring import Wiring
+
+
+def load(graph: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Graph:
+    """A graph from a file, a bundled name or a dict. Raises GraphError where it is not well formed."""
+    loaded = graph_from_data(graph, overrides) if isinstance(graph, Mapping) else read_graph(graph, overrides)
+    if loaded.problems:
+        check(loaded)
+    return loaded
+
+
+def check(graph: Graph, sources: Mapping[str, Signal] | None = None) -> Plan:
+    """Builds the graph without running it, and raises GraphError with every mistake."""
+    wiring = Wiring(graph, list(sources or {}))
+    given = {wiring.edge(name): signal for name, signal in (sources or {}).items()}
+    return Plan(wiring, lambda unit, setup: given.get(unit.name) or describe_source(unit, setup))
+
+
+class Collector(Device):
+    """Gathers an edge's rows in memory: `rows = run.add(Collector("envelope"))`, then `rows.read()`."""
+
+    def __init__(self, edge: str) -> None:
+        self._edge = edge
+        self._pieces: list[Rows] = []
+
+    def attach(self) -> None:
+        self._tap = self.run.tap(self._edge)
+        self.signal = self._tap.signal
+
+    def service(self) -> None:
+        if len((rows := self._tap.read()).times):
+            self._pieces.append(rows)
+        self.lost = self._tap.lost
+
+    def read(self) -> Rows:
+        """The rows since the last call."""
+        pieces, self._pieces = self._pieces, []
+        if not pieces:
+            return Rows(np.empty(0), np.empty((0, self.signal.width)))
+        return Rows(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+
+
+def run_graph(
+    graph: Graph,
+    feeds: Mapping[str, Feed] | None = None,
+    outputs: Collection[str] | None = None,
+    *,
+    duration: float | None = None,
+) -> dict[str, Rows]:
+    """Runs what `outputs` need to the end, opening no sink, and returns their rows. By default, every node's."""
+    with Run(graph, feeds, duration=duration, only=outputs, open_sinks=False) as run:
+        collectors = {
+            name: run.add(Collector(name)) for name in (graph.nodes if outputs is None else outputs)
+        }
+        run.run()
+    return {name: collector.read() for name, collector in collectors.items()}
+
+
+def apply(node: Node, *inputs: ArrayLike | Feed, rate: float = 1000.0, duration: float | None = None) -> Rows:
+    """One node's first output, for an array of samples by channels on each of its ports in turn."""
+    ports = [f"in{index}" for index in range(len(inputs))] if node.any_inputs else node.inputs[: len(inputs)]
+    wires = {port: f"input_{port}" for port in ports}
+    place, name = Place(type(node).__name__), node.type_name or "node"
+    nodes = {edge: NodeSpec(None, {}, place) for edge in wires.values()}
+    nodes[name] = NodeSpec(node, wires, place, node_type=type(node))
+    feeds = {
+        edge: given if isinstance(given, Feed) else ArrayFeed(given, rate)
+        for edge, given in zip(wires.values(), inputs, strict=True)
+    }
+    return run_graph(Graph(rate, nodes), feeds, [name], duration=duration)[name]

@@ -1,0 +1,107 @@
+"""Where a graph meets the world: sources, sinks, and what they open for a run."""
+
+from collections import deque
+from typing import TYPE_CHECKING, ClassVar
+
+from .native.kernel import Bound
+from .node import Node
+from .setup import Setup
+from .signal import Signal
+
+if TYPE_CHECKING:
+    from .ring import Inbox, Tap
+    from .run import Run
+
+
+class Device:
+    """Anything that lives beside a run. The run calls these methods in order, never from the tick."""
+
+    run: "Run"
+    live: bool = False
+    """It needs the run to keep real time."""
+    lost: int = 0
+    """Samples that it knows it lost."""
+
+    def attach(self) -> None:
+        """Before memory is allocated: the moment to ask `self.run` for taps."""
+
+    def prepare(self) -> None:
+        """After compiling, before the clock starts: the moment for slow connections."""
+
+    def start(self) -> None:
+        """`run.start_time` is set and the first tick is 20 ms away. Be quick."""
+
+    def service(self) -> None:
+        """About every 20 ms, and after the last tick. Never block. A RunError stops the run."""
+
+    def stopping(self, reason: str) -> None:
+        """The run is about to end. Where it is live and sound, two more ticks follow."""
+
+    def close(self) -> None:
+        """Always called, even where an earlier step failed or never came."""
+
+    def objection(self, rewiring: bool) -> str | None:
+        """Why the graph must not change now. `rewiring` is False where only parameters would."""
+        return None
+
+
+class Feed(Device):
+    """An open source. It puts rows in `inbox` from one thread, or the tick calls its `poll`."""
+
+    inbox: "Inbox"
+    poll: Bound | None = None
+    """A kernel `(row, stamp, ...)` that never blocks. It returns AGAIN to be called again on this tick.
+
+    `stamp[0]` is the row's time in the run, preset to the tick's. `stamp[1]` may take its raw stamp,
+    or NaN for a row that only marks a gap.
+    """
+    origin: float | None = None
+    """The run's time 0 on the clock that saved and recorded stamps should use."""
+    budget: int | None = None
+    """The most rows on one tick, where the default does not suit."""
+    stream_name: str = ""
+    """Its name in a recording; by default the node's."""
+    xml: str = ""
+    """Its LSL description, where it has one."""
+    format: str = "double64"
+    """An LSL channel format that holds its values exactly."""
+
+    def __init__(self, signal: Signal) -> None:
+        self.signal = signal
+        self.clock_offsets = deque[tuple[float, float]](maxlen=1000)
+        """Pairs of a time on the source's clock and what to add to its stamps. The recorder takes them."""
+
+
+class Outlet(Device):
+    """An open sink. The tick calls its `send` on each row; without one it reads `tap` at its own pace."""
+
+    tap: "Tap"
+    send: Bound | None = None
+    """A kernel `(row, ...)` that never blocks."""
+
+
+class Source(Node):
+    inputs: ClassVar[tuple[str, ...]] = ()
+
+    def describe(self, setup: Setup) -> Signal | None:
+        """What it would deliver, found quickly and leaving nothing open. None where that is not known."""
+        return None
+
+    def open(self, setup: Setup) -> Feed:
+        raise NotImplementedError
+
+
+class Sink(Node):
+    """Takes one input. Its own output is what it was given, which is what a recording keeps."""
+
+    keeps_shape: ClassVar[bool] = True
+
+    def check(self, setup: Setup) -> None:
+        """Raises ParameterError where the input does not suit. Touches no device."""
+
+    def open(self, setup: Setup) -> Outlet:
+        raise NotImplementedError
+
+    def stream_name(self) -> str:
+        """Its name in a recording; by default the node's."""
+        return ""

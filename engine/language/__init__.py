@@ -1,0 +1,1 @@
+"""The graph language: from YAML text to a `Graph`."""

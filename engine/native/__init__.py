@@ -1,0 +1,1 @@
+"""Compiling kernels and walking them on the tick. Node authors need none of this."""

@@ -1,0 +1,106 @@
+"""Keeps compiled kernels on disk, one file each, and loads them into this process."""
+
+import contextlib
+import hashlib
+import json
+import os
+import platform
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import platformdirs
+
+from . import compiler
+from .fingerprint import fingerprint
+from .kernel import JIT_OPTIONS, Kernel
+
+compiled_here: list[str] = []
+"""The kernels that this process had to compile."""
+_engines: list[Any] = []
+
+
+def cache_folder() -> Path:
+    if folder := os.environ.get("MYOTICK_CACHE"):
+        return Path(folder)
+    if folder := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(folder) / "myotick"
+    return platformdirs.user_cache_path("myotick")
+
+
+def load_or_compile(kernel: Kernel) -> int:
+    """The address of the kernel's entry point."""
+    layout = [(a.kind.dtype, a.kind.ndim, a.slot) for a in kernel.arguments]
+    symbol = "kernel_" + fingerprint(_toolchain(), layout, kernel.function)
+    path = cache_folder() / f"{symbol}.bin"
+    stored = _read(path)
+    if stored is None:
+        stored = compiler.compile_kernel(kernel, symbol)
+        compiled_here.append(kernel.name)
+        _write(path, *stored)
+    return _link(symbol, *stored)
+
+
+@cache
+def _toolchain() -> str:
+    _start_llvm()
+    settings: Any = numba.config
+    processor = (settings.CPU_NAME or llvm.get_host_cpu_name(), settings.CPU_FEATURES, _host_features())
+    options = (repr(JIT_OPTIONS), settings.BOUNDSCHECK, settings.ENABLE_AVX, int(settings.OPT))
+    system = (numba.__version__, sys.version_info[:2], sys.platform, platform.machine())
+    return fingerprint(processor, options, system, compiler.compile_kernel)
+
+
+def _host_features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system.
+        return ""
+
+
+@cache
+def _start_llvm() -> None:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+
+
+def _read(path: Path) -> tuple[bytes, list[str]] | None:
+    try:
+        checksum, _, body = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if hashlib.sha256(body).hexdigest().encode() != checksum:
+        return None
+    needed, _, code = body.partition(b"\n")
+    return code, json.loads(needed)
+
+
+def _write(path: Path, code: bytes, needed: list[str]) -> None:
+    body = json.dumps(needed).encode() + b"\n" + code
+    partial = path.with_suffix(f".{os.getpid()}.part")
+    with contextlib.suppress(OSError):  # Without a cache we only start more slowly.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(hashlib.sha256(body).hexdigest().encode() + b"\n" + body)
+        partial.replace(path)
+
+
+def _link(symbol: str, code: bytes, needed: list[str]) -> int:
+    # An engine each: numba's names for inner functions are unique only within the process that compiled.
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    if sys.platform == "win32" or not all(map(llvm.address_of_symbol, needed)):
+        _register_numba_symbols()
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return engine.get_function_address(symbol)
+
+
+@cache
+def _register_numba_symbols() -> None:
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()

@@ -1,0 +1,338 @@
+"""One run of a graph: its devices, its memory and its ticks."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from . import changes
+from .device import Device, Feed, Outlet, Sink, Source
+from .errors import GraphError, InputError, RunError
+from .feeds import ScheduledFeed
+from .graph import Graph
+from .interrupts import stopping_on_signals
+from .journal import Journal
+from .language.loader import Overrides, graph_from_data
+from .native import clock
+from .native import layout as at
+from .plan import Plan, describe_source
+from .program import Program
+from .ring import NEVER, Inbox, Tap
+from .setup import Setup
+from .signal import Signal
+from .storage import Storage
+from .ticker import Ticker
+from .wiring import Unit, Wiring
+
+SERVICE_SECONDS = 0.02
+AnyDevice = TypeVar("AnyDevice", bound=Device)
+
+
+class Run:
+    """Making one opens the sources and checks the graph. Then add taps and devices, and `run` or `step`.
+
+    `feeds` stand in for the named nodes. With `only`, just what those nodes need is run. `open_sinks=False`
+    touches no sink. With `history`, every edge keeps that many seconds and can be tapped at any time.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        feeds: Mapping[str, Feed] | None = None,
+        *,
+        duration: float | None = None,
+        realtime: bool | None = None,
+        arm: bool = False,
+        only: Collection[str] | None = None,
+        open_sinks: bool = True,
+        history: float = 0.0,
+    ) -> None:
+        self.graph, self.arm = graph, arm
+        self.journal = Journal(lambda: self.tick)
+        self.devices: list[Device] = []
+        self.feeds: dict[str, Feed] = {}
+        self.outlets: dict[str, Outlet] = {}
+        self.start_time = 0.0
+        """When tick 0 began, on the clock of `native.clock.seconds`."""
+        self.origin: float | None = None
+        """What to add to the run's times when saving them. Set at the start."""
+        self.reason: str | None = None
+        """Why it stopped."""
+        self.failure: BaseException | None = None
+        self.end_tick: int | None = None
+        """Set this to run exactly so many ticks."""
+        self.program: Program | None = None
+        self._only, self._stand_ins, self._open_sinks = only, list(feeds or {}), open_sinks
+        self._agenda: list[tuple[int, Callable[[], None]]] = []
+        self._changing = threading.RLock()
+        self._closed = False
+        duration = graph.duration if duration is None else duration
+        if duration is not None and not duration > 0:
+            raise InputError(f"the duration must be more than 0 seconds, not {duration:g}.")
+        self._last_tick = NEVER if duration is None else math.ceil(min(duration * graph.tick - 1e-6, NEVER))
+        self.ticker = Ticker(graph.tick, False)
+        try:
+            self._open(feeds or {}, realtime, history)
+        except BaseException:
+            self._close_devices()
+            raise
+
+    def _open(self, feeds: Mapping[str, Feed], realtime: bool | None, history: float) -> None:
+        wiring = Wiring(self.graph, self._stand_ins, self._only)
+        self.feeds = {wiring.edge(name): feed for name, feed in feeds.items()}
+        self.devices += self.feeds.values()
+        self.plan = Plan(wiring, self._known_source if wiring.problems else self._open_source)
+        for unit in self.plan.units:
+            if self._open_sinks and isinstance(unit.node, Sink) and unit.setup and not unit.stands_in:
+                try:
+                    self.outlets[unit.name] = unit.node.open(unit.setup)
+                except InputError as error:
+                    raise GraphError([unit.problem(error)]) from error
+                self.devices.append(self.outlets[unit.name])
+        self.feeds = {name: feed for name, feed in self.feeds.items() if name in wiring.units}
+        self._scheduled = [feed for feed in self.feeds.values() if isinstance(feed, ScheduledFeed)]
+        self._has_live_feed = any(feed.live for feed in self.feeds.values())
+        self.realtime = bool(realtime) or any(device.live for device in self.devices)
+        self.ticker.control[at.REALTIME] = self.realtime
+        self.storage = Storage(self.realtime, history)
+        for name, outlet in self.outlets.items():
+            if outlet.send is None:
+                outlet.tap = self.tap(name)
+        for device in list(self.devices):
+            device.run = self
+            device.attach()
+
+    def _known_source(self, unit: Unit, setup: Setup) -> Feed | Signal | None:
+        return self.feeds.get(unit.name) or describe_source(unit, setup)
+
+    def _open_source(self, unit: Unit, setup: Setup) -> Feed:
+        if unit.name not in self.feeds:
+            assert isinstance(unit.node, Source)
+            self.feeds[unit.name] = unit.node.open(setup)
+            self.devices.append(self.feeds[unit.name])
+        return self.feeds[unit.name]
+
+    @property
+    def tick(self) -> int:
+        """Ticks finished."""
+        return self.ticker.tick
+
+    @property
+    def time(self) -> float:
+        return self.tick / self.graph.tick
+
+    @property
+    def expected_seconds(self) -> float | None:
+        """How long it will last, where known."""
+        if self.end_tick is not None:
+            return self.end_tick / self.graph.tick
+        ends = [] if self._has_live_feed else [feed.seconds or math.inf for feed in self._scheduled]
+        seconds = min(
+            max(ends, default=math.inf),
+            self._last_tick / self.graph.tick if self._last_tick < NEVER else math.inf,
+        )
+        return seconds if seconds < math.inf else None
+
+    def add(self, device: AnyDevice) -> AnyDevice:
+        """Adds a device, such as a recorder, before the start."""
+        self.devices.append(device)
+        device.run = self
+        device.attach()
+        return device
+
+    def tap(self, reference: str) -> Tap:
+        edge = self.plan.edge(reference)
+        if edge not in self.plan.signals:
+            raise InputError(f"'{reference}' is not part of this run.")
+        return self.storage.tap(self.plan, edge)
+
+    def profile(self, nodes: bool = False) -> None:
+        """Times every tick even when flat out, and with `nodes` each node. That costs about 30 ns a node."""
+        self.ticker.control[at.PROFILE] = 1 + nodes
+
+    def costs(self) -> dict[str, float]:
+        """Seconds spent in each node since `profile(nodes=True)` or the last change."""
+        costs = dict.fromkeys(self.graph.nodes, 0.0)
+        for record in self.program.records if self.program else ():
+            costs[record.unit.owner] += int(record.fields[at.COST_NS]) / 1e9
+        return costs
+
+    def at_tick(self, tick: int, action: Callable[[], None]) -> None:
+        """Calls `action` just before that tick. The tick waits for it."""
+        self._agenda = sorted([*self._agenda, (tick, action)], key=lambda entry: entry[0])
+
+    def start(self) -> None:
+        """Compiles, allocates and connects. `run` and `step` call it."""
+        if self._closed:
+            raise RunError("this run has ended. Make a new one.")
+        if self.program:
+            return
+        self._install(self.plan)
+        for name, feed in self.feeds.items():
+            feed.inbox = Inbox(self.storage.rings[name])
+        for feed in self._scheduled:
+            feed.refill()
+        for device in self.devices:
+            device.prepare()
+        self.start_time = clock.seconds() + SERVICE_SECONDS
+        self.ticker.control[at.START_NS] = round(self.start_time * 1e9)
+        for feed in self.feeds.values():
+            feed.start()
+        if self.origin is None:
+            feeds = sorted(self.feeds.values(), key=lambda feed: not feed.live)
+            self.origin = next((feed.origin for feed in feeds if feed.origin is not None), 0.0)
+        for device in self.devices:
+            if device not in self.feeds.values():
+                device.start()
+
+    def step(self, ticks: int = 1) -> None:
+        """Runs so many ticks, or fewer if a node or device ends the run."""
+        self.start()
+        last = self.tick + ticks
+        self._advance(lambda: last)
+
+    def run(self) -> None:
+        """Runs to the end and closes. After Ctrl-C or SIGTERM it closes, then raises KeyboardInterrupt."""
+        with stopping_on_signals(self.stop), self:
+            endless = self._last_tick == NEVER and self.end_tick is None and not self._scheduled
+            if endless and not self.realtime and not any(u.step and u.step.ends for u in self.plan.units):
+                raise InputError(
+                    f"{self.graph.source} reads no file or live stream, so it would never end. "
+                    "Give --duration SECONDS, or --realtime."
+                )
+            self.start()
+            self._advance(self._end)
+            self.reason = self.reason or (
+                "its duration" if self.tick >= self._last_tick else "the end of its input"
+            )
+
+    def stop(self, reason: str = "a request") -> None:
+        """Asks the run to end. Safe from any thread."""
+        self.reason = self.reason or reason
+
+    def _end(self) -> int:
+        if self.end_tick is not None:
+            return self.end_tick
+        ends = [] if self._has_live_feed else [feed.end(self.tick) for feed in self._scheduled]
+        return min(self._last_tick, max(ends, default=NEVER))
+
+    def _advance(self, end: Callable[[], int]) -> None:
+        span = 16
+        while self.reason is None:
+            while self._agenda and self._agenda[0][0] <= self.tick:
+                self.ticker.wait()
+                self._agenda.pop(0)[1]()
+            for feed in self._scheduled:
+                feed.refill()
+            if (tick := self.tick) >= (until := end()):
+                break
+            # A slow disk may hold up a replay, but never a tick with a live source.
+            ready = [] if self._has_live_feed else [feed.ready_until(tick) for feed in self._scheduled]
+            until = min([until, *ready, *(entry[0] for entry in self._agenda[:1])])
+            if self.realtime:
+                with self._changing:
+                    self.ticker.keep_running_until(until)
+                self.ticker.wait(SERVICE_SECONDS)
+            else:
+                began = time.perf_counter()
+                with self._changing:
+                    self.storage.set_alerts()
+                    self.ticker.run_until(min(until, tick + span))
+                # Come back often enough for Ctrl-C and the progress bar.
+                span = (
+                    max(2 * (self.tick - tick), 1)
+                    if time.perf_counter() - began < 0.05
+                    else max(span // 2, 1)
+                )
+            self._service()
+        if self.reason is None:
+            self.ticker.wait()
+
+    def _service(self) -> None:
+        control = self.ticker.control
+        if control[at.FAILED_AT] and self.program:
+            record = self.program.record_at(int(control[at.FAILED_AT]))
+            unit = record.unit
+            raise RunError(f"{unit.spec.place}: {unit.owner} failed at {self.time:.3f} s: {record.failure}")
+        if control[at.FINISHED]:
+            self.stop("the graph finishing")
+        for device in self.devices:
+            device.service()
+        for record in self.program.records if self.program and self.realtime else ():
+            if record.fields[at.UNPAIRED]:
+                record.fields[at.UNPAIRED], name = 0, record.unit.owner
+                self.journal.warn(
+                    f"unpaired {name}",
+                    f"{name} dropped rows: its first input is over 2 s behind another, or on another clock.",
+                )
+
+    def set(self, overrides: Overrides) -> None:
+        """Changes parameters between two ticks, as in `run.set({"band.low": 30})`."""
+        self.change(graph_from_data(self.graph.to_dict(), overrides, self.graph.source, self.graph.files))
+
+    def change(self, graph: Graph) -> None:
+        """Has another graph take over between two ticks. On InputError the old one runs on."""
+        with self._changing:
+            self.start()
+            wiring = Wiring(graph, self._stand_ins, self._only)
+            if not wiring.problems:
+                changes.require_same_devices(self.plan.wiring, wiring)
+            plan = Plan(wiring, self._known_source)
+            changes.require_same_outputs(self.plan, plan)
+            rewiring = changes.is_rewiring(self.graph, graph)
+            tick = self._install(plan, lambda: self._raise_objections(rewiring))
+            self.graph, self.plan = graph, plan
+            self.journal.add("change", tick=tick, graph=graph.to_dict(), files=dict(graph.files))
+
+    def _raise_objections(self, rewiring: bool) -> None:
+        for device in self.devices:
+            if objection := device.objection(rewiring):
+                raise InputError(objection)
+
+    def _install(self, plan: Plan, last_check: Callable[[], None] = lambda: None) -> int:
+        """Returns the first tick that the plan runs."""
+        rings = self.storage.allocate(plan)
+        program = Program(plan, rings, {**self.feeds, **self.outlets}, self.program)
+        last_check()
+        control = self.ticker.control
+        control[at.NEXT_PROGRAM_AT] = program.address
+        while control[at.NEXT_PROGRAM_AT] and self.ticker.running:
+            self.ticker.wait(0.001)
+        self.program = program
+        self.storage.adopt(rings)
+        return self.tick if control[at.NEXT_PROGRAM_AT] else int(control[at.SWAP_TICK])
+
+    def close(self, failure: BaseException | None = None) -> None:
+        """Stops the tick and closes every device, whatever fails on the way."""
+        if self._closed:
+            return
+        self._closed, self.failure = True, failure
+        self.stop(f"a failure: {failure}" if isinstance(failure, Exception) else "a request")
+        with ExitStack() as stack:
+            stack.callback(self._close_devices)
+            if self.program:
+                for device in reversed(self.devices):
+                    stack.callback(device.service)
+                stack.callback(self._last_ticks)
+                for device in reversed(self.devices):
+                    stack.callback(device.stopping, self.reason or "")
+
+    def _last_ticks(self) -> None:
+        """Lets the graph see that its devices have stopped, so that the journal has it."""
+        control = self.ticker.control
+        control[at.UNTIL] = min(control[at.UNTIL], self.tick + 3)
+        self.ticker.wait(0.25)
+        self.ticker.halt()
+
+    def _close_devices(self) -> None:
+        with ExitStack() as stack:
+            for device in reversed(self.devices):
+                stack.callback(device.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
+        self.close(error)

@@ -1,0 +1,1 @@
+"""Choosing, joining, delaying and resampling edges."""
