@@ -1,5 +1,6 @@
 """Names for channels and streams, and the grouping of signals into streams."""
 
+import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -76,28 +77,19 @@ def with_unique_names(streams: Sequence[Stream]) -> list[Stream]:
 
 def signal_streams(name: str, signals: Sequence[Signal]) -> list[Stream]:
     """A stream for each set of signals sampled together. Several are named like `EMG_2000Hz`."""
-    groups: list[list[Signal]] = []
+    groups: dict[tuple[float | None, bytes | None], list[Signal]] = {}
+    digests: dict[int, bytes] = {}
     for signal in signals:
-        group = next((group for group in groups if _together(group[0], signal)), None)
-        if group is None:
-            groups.append([signal])
-        else:
-            group.append(signal)
-    return [_stream(name, group, alone=len(groups) == 1) for group in groups]
+        if signal.times is not None and id(signal.times) not in digests:
+            digests[id(signal.times)] = hashlib.sha256(np.ascontiguousarray(signal.times).data).digest()
+        groups.setdefault((signal.rate, digests.get(id(signal.times))), []).append(signal)
+    return [_stream(name, group, alone=len(groups) == 1) for group in groups.values()]
 
 
 def marker_stream(name: str, times: Sequence[float], texts: Sequence[str]) -> Stream:
     order = np.argsort(times, kind="stable")
     header = StreamHeader(name, "Markers", 0.0, (name,), ("",), "string")
     return array_stream(header, np.array(texts, object)[order, None], np.array(times, np.float64)[order])
-
-
-def _together(one: Signal, other: Signal) -> bool:
-    if one.rate != other.rate:
-        return False
-    if one.times is None or other.times is None or one.times is other.times:
-        return one.times is other.times
-    return np.array_equal(one.times, other.times)
 
 
 def _stream(name: str, signals: list[Signal], alone: bool) -> Stream:

@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-TRIGNO_FRAME = 0.0135
-"""Delsys Trigno sensors send a whole number of samples per frame, whence rates such as 1925.926 Hz."""
-
 _Times = NDArray[np.float64]
 
 
@@ -50,7 +47,8 @@ def infer_rate(times: _Times) -> Pace:
 
 
 def trigno_rate(rate: float) -> float:
-    return round(rate * TRIGNO_FRAME) / TRIGNO_FRAME
+    """The nearest rate with a whole number of samples in Delsys's 13.5 ms frame, such as 1925.926 Hz."""
+    return round(rate * 0.0135) * 2000 / 27
 
 
 def _packets_are_regular(times: _Times, steps: _Times, step: float) -> bool:

@@ -5,6 +5,8 @@ import re
 import stat
 from pathlib import Path
 
+import numpy as np
+
 from ...engine.errors import InputError, closest
 from .naming import with_unique_names
 from .options import ReadOptions
@@ -46,7 +48,8 @@ def open_file(path: Path, options: ReadOptions | None = None) -> Contents:
                 f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB. Export it in parts."
             )
         module = importlib.import_module(".tables.reader" if name == "text" else f".{name}", __package__)
-        streams: list[Stream] = getattr(module, f"read_{name}")(source)
+        with np.errstate(all="ignore"):
+            streams: list[Stream] = getattr(module, f"read_{name}")(source)
     except OSError as error:
         raise source.error(f"{error.strerror or error}.{_similar_file(source.path)}") from None
     except MemoryError:

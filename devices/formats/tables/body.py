@@ -63,7 +63,10 @@ class BodyParser:
     def _parse_plain(self, batch: list[str], first: int) -> bool:
         """The fast path, for nothing but full rows of numbers. numpy rounds as `float` does."""
         separator = self._syntax.separator
-        if not batch[0].strip():
+        trailing = all(line.endswith(separator) for line in batch) and separator != " "
+        if trailing:
+            batch = [line[:-1] for line in batch]
+        if not batch[0].strip() or batch[-1].count('"') % 2:
             return False
         if self._syntax.decimal == ",":
             text = "\n".join(batch)
@@ -71,13 +74,14 @@ class BodyParser:
                 return False
             batch = text.replace(",", ".").split("\n")
         try:
-            values = np.loadtxt(batch, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+            delimiter = separator.strip(" ") or None
+            values = np.loadtxt(batch, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
         except ValueError:
             return False
         rows, width = values.shape
         if rows != len(batch) or width > self._layout.width:
             return False
-        self._add(np.arange(first, first + rows), [width] * rows)
+        self._add(np.arange(first, first + rows), [min(width + trailing, self._layout.width)] * rows)
         self._numbers[-1][:width] = values.T
         self._filled[-1][:width] = True
         return True
@@ -90,6 +94,9 @@ class BodyParser:
         index, goes_on = 0, True
         while index < count:
             text, number, span = batch[index], first + index, 1
+            if not text:
+                index += 1
+                continue
             cells = text.split(separator)
             if len(cells) != width or text.lstrip("- ")[:1] not in _NUMBER_STARTS or '"' in text:
                 row = self._syntax.row(self._source, batch, index, number)

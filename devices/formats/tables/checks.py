@@ -29,7 +29,7 @@ def check_widths(table: Table, ends_differ: bool) -> None:
         if names and column.position >= names.used and not column.texts:
             if column.position >= len(names.cells) or not column.filled.all():
                 ragged |= column.filled
-        elif not (table.short_rows_allowed or column.texts or _MARKER_NAME.search(column.name)):
+        elif not (table.short_rows_allowed or _may_be_left_off(column)):
             needed = column.length if ends_differ or not (column.name or column.length) else rows
             short[:needed] |= table.widths[:needed] <= column.position
     cut = rows > 1 and short[-1] and not short[-2]
@@ -54,8 +54,15 @@ def check_widths(table: Table, ends_differ: bool) -> None:
         table.keep_rows(np.arange(rows) < rows - 1)
 
 
+def _may_be_left_off(column: Column) -> bool:
+    return 2 * len(column.texts) > column.filled.sum() or bool(_MARKER_NAME.search(column.name))
+
+
 def check_cells(table: Table, column: Column) -> None:
     """Marks the column as text, or else makes sure that its words stand for missing numbers."""
+    if not column.length and _MARKER_NAME.search(column.name):
+        column.is_text = True
+        return
     words = {row: text for row, text in column.texts.items() if text.lower() not in MISSING}
     numbers = int(column.filled.sum()) - len(column.texts)
     if words and not numbers and {text.lower() for text in words.values()} <= {"true", "false"}:

@@ -109,8 +109,10 @@ def read_clock(
     pace = infer_rate(times)
     if pace.gaps:
         source.warn(f"samples are missing before this row. Such gaps: {len(pace.gaps)}.", lines[pace.gaps[0]])
-    if known and (not pace.rate or pace.jittery or _agree(pace.rate, known) or len(times) < 10 < known):
+    if known and (not pace.rate or _agree(pace.rate, known, 0.1 if pace.jittery else _RATE_TOLERANCE)):
         return Clock(times, known if stated or not pace.rate or pace.jittery else _closer(pace.rate, known))
+    if stated and len(times) < 10 and _agree(pace.rate, stated, 0.5):
+        return Clock(times, stated)
     if stated:
         source.warn(
             f"the header states {stated:.7g} Hz, but the times give {pace.rate:.7g} Hz, which is used."
@@ -125,8 +127,8 @@ def _closer(found: float, given: float) -> float:
     return given if abs(found / given - 1) < 1e-3 else found
 
 
-def _agree(found: float, known: float) -> bool:
-    return abs(found / known - 1) < _RATE_TOLERANCE
+def _agree(found: float, known: float, tolerance: float = _RATE_TOLERANCE) -> bool:
+    return abs(found / known - 1) < tolerance
 
 
 def _name_and_unit(name: str) -> tuple[str, str]:
@@ -156,7 +158,10 @@ def _is_time(column: Column) -> bool:
         return bool(CLOCK.fullmatch(next(iter(column.texts.values()))))
     if name.startswith("x") or column.name.lower() in ("s", "h", "min"):
         return bool(column.unit or (unit and name == "x")) and _rises(column, strictly=False)
-    return column.length > 1 and _rises(column, strictly=False)
+    if column.length < 2 or not _rises(column, strictly=False):
+        return False
+    # A temperature `T` may rise too, but not in even steps.
+    return bool(column.unit or unit or column.position == 0 or infer_rate(column.numbers[column.filled]).rate)
 
 
 def _rises(column: Column, strictly: bool) -> bool:
@@ -201,14 +206,14 @@ def _time_scale(
         since_1970 = scale > 1 and 1e9 < values[0] / scale < 4e9
         if since_1970 or (rate and 0.8 < step * rate / scale < 1.25):
             return scale
-    if rate and step == 1:
+    whole = table.first_row.cell(column.position).isdigit() and not (values % 1).any()
+    if rate and whole and step == 1:
         return rate  # It counts samples.
     if column.unit:
         raise source.error(f"{column.label} is in '{column.unit}', which is no unit of time. Give {hint}.")
     if step < 0.25 or 1e9 < values[0] < 4e9 or text_only:
         return 1.0
     problem = f"{column.label} has no unit and steps by {step:.6g}"
-    whole = table.first_row.cell(column.position).isdigit() and not (values % 1).any()
     if whole and len(values) >= 20:
         raise source.error(
             f"{problem}, which may be s, ms or us. Give the unit, as in {hint}.", table.lines[0]
@@ -221,10 +226,16 @@ def _clock_seconds(text: str) -> float | None:
     if len(text) > 50 or not (match := CLOCK.fullmatch(text)):
         return None
     try:
-        if match[1]:
+        if match[1] and text[:4].isdigit() and not text.endswith("M"):
             moment = datetime.fromisoformat(text.replace("/", "-"))
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        parts = [float(part) for part in text.replace(",", ".").split(":")]
+        # Other dates may put the day or the month first, so only their time of day is used.
+        reading = text[match.end(1) if match[1] else 0 :].removesuffix(match[4] or "")
+        parts = [float(part) for part in reading.replace(",", ".").split(":")]
     except ValueError:
         return None
+    if match[4] in ("AM", "PM"):
+        parts[0] = parts[0] % 12 + 12 * (match[4] == "PM")
+    if match[1] or match[4]:
+        parts += [0.0] * (3 - len(parts))
     return sum(part * 60**place for place, part in enumerate(reversed(parts)))

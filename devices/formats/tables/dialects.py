@@ -11,8 +11,9 @@ import numpy as np
 
 from ..naming import kind_of
 from ..rates import trigno_rate
+from ..source import quoted
 from .clocks import seconds_per
-from .header import NUMBER, clean, name_columns, set_groups, set_name, set_names, to_float
+from .header import NUMBER, clean, hertz, name_columns, set_groups, set_name, set_names, to_float
 from .table import Table
 
 
@@ -25,25 +26,26 @@ def trigno_discover(table: Table) -> bool:
     modes = [i for i, row in enumerate(table.header) if row.cell(0).startswith("sensor mode:")]
     if not modes or not 0 < modes[0] < len(table.header) - 1:
         return False
-    sensors, _, names, *below = table.header[modes[0] - 1 :]
-    set_names(table, names)
-    set_groups(table, sensors)
+    below = table.header[modes[0] + 1 :]
+    timing = [row for row in below if re.match(r"-?\d[\d.,]* ?(Hz|s)$", next(filter(None, row.cells)))]
+    set_names(table, next((row for row in reversed(below) if row not in timing), below[0]))
+    set_groups(table, table.header[modes[0] - 1])
     for column in table.columns:
-        if column.rate and column.rate != trigno_rate(column.rate) and _rounds_to(column.rate):
+        if column.rate and column.rate % 1 == 0 and abs(trigno_rate(column.rate) - column.rate) < 1:
             # Version 1.4 rounds rates to whole numbers, which would let the streams drift apart.
             column.rate = trigno_rate(column.rate)
-        for row in below:
-            if match := re.fullmatch(rf"({NUMBER}) ?Hz", row.cell(column.position)):
-                column.rate = max(0.0, to_float(match[1]))
+        for row in timing[:1]:
+            cell = row.cell(column.position)
+            column.rate = hertz(cell)
+            if cell and column.rate is None:
+                raise table.source.error(
+                    f"{quoted(cell)} is not a rate such as '2000 Hz'. Correct it.", row.line
+                )
         if column.name:
             sensor = re.sub(r"\s*\(\d+\)$", "", column.group)
             column.kind = kind_of(column.name) or sensor
             column.name = f"{sensor}: {column.name}"
     return True
-
-
-def _rounds_to(rate: float) -> bool:
-    return abs(trigno_rate(rate) - rate) < 1
 
 
 def emgworks(table: Table) -> bool:

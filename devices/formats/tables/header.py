@@ -33,8 +33,8 @@ def name_columns(table: Table) -> None:
                 column.rate = hertz(rows[-1].cell(column.position))
         elif _is_unit_row(rows[-1], rows[-2]) or table.source.options.header_row:
             for column in table.columns:
-                column.unit = clean(rows[-1].cell(column.position)).strip("[]").removeprefix("(")
-                column.unit = column.unit[: -1 if column.unit.count(")") > column.unit.count("(") else None]
+                unit = clean(rows[-1].cell(column.position))
+                column.unit = (unit[1:-1] if unit[:1] + unit[-1:] in ("()", "[]") else unit).strip("-")
         else:
             break
         rows.pop()
@@ -105,9 +105,7 @@ def to_float(number: str) -> float:
 
 
 def clean(cell: str) -> str:
-    return (
-        unicodedata.normalize("NFC", cell).replace("（", " (").replace("）", ")").replace("  (", " (").strip()
-    )
+    return unicodedata.normalize("NFC", cell).replace("（", "(").replace("）", ")").strip()
 
 
 def _header_rows(table: Table) -> list[Row]:

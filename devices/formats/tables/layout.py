@@ -30,6 +30,8 @@ def find_layout(rows: Iterator[Row], syntax: Syntax, header_row: int | None) -> 
     for row in rows:
         if not row.used:
             continue
+        if "\xa0" in row.text:
+            row = row._replace(cells=[c if syntax.is_value(c) else c.replace("\xa0", " ") for c in row.cells])
         seen.append(row)
         if row.comment or row.line <= (header_row or 0):
             continue
@@ -41,12 +43,13 @@ def find_layout(rows: Iterator[Row], syntax: Syntax, header_row: int | None) -> 
     if start is None:
         # One row of data, or rows that begin with a word: the last ones show their shape.
         start = next((i for i in reversed(range(len(body))) if _values(body[i], syntax)), None)
-        if start is None:
+        if start is None or any(row.used > max(1, body[start].used // 2) for row in body[start + 1 :]):
             return None
     sample = [row for row in islice(body, start, None) if _values(row, syntax)]
     numeric = _numeric_columns(sample, syntax)
     while start and _is_data(body[start - 1], body[start - 2] if start > 1 else None, numeric, syntax):
         start -= 1
+    start = _earliest_alike(body, start, numeric, syntax)
     if header_row is None and start == 0 and len(body) > 1 and _numbers_its_columns(body[0], body[1]):
         start = 1
     first = body[start]
@@ -93,12 +96,27 @@ def _is_data(row: Row, above: Row | None, numeric: list[int], syntax: Syntax) ->
     if KEY.fullmatch(row.cells[0]) and row.cells[0].lower() not in ("rate", "frequency", "fs"):
         return False
     if not words:
-        return bool(values) or (bool(cells) and above is not None and row.used <= numeric[-1] + 1)
+        dashes = not any(cell.strip("-") for cell in cells)  # A row of units, where there are none.
+        return bool(values) or (not dashes and above is not None and row.used <= numeric[-1] + 1)
     if KEY.fullmatch(row.cells[0]) or above is None or not values:
         return False
     # Channels may be named 1, 2, 3, but not under a full row of names, and never 1.5.
     full = above.used >= row.used and all(above.cell(index) for index in numeric)
     return full or any(syntax.is_value(cell) and not cell.isdigit() for cell in cells)
+
+
+def _earliest_alike(body: list[Row], start: int, numeric: list[int], syntax: Syntax) -> int:
+    """Rows above a garbled one are data too, and must not pass for a part of the header."""
+    for index, row in enumerate(body[:start]):
+        if row.used == 1 < body[start].used:
+            continue
+        values = [position for position, cell in enumerate(row.cells) if cell and syntax.is_value(cell)]
+        if values != numeric or KEY.fullmatch(row.cells[0]):
+            continue
+        above = body[index - 1] if index else None
+        if numeric[0] == 0 or (above and above.used >= row.used and not _values(above, syntax)):
+            return index
+    return start
 
 
 def _numbers_its_columns(row: Row, following: Row) -> bool:

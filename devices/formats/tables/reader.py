@@ -1,6 +1,7 @@
 """Reads delimited text, section by section."""
 
 from contextlib import closing
+from dataclasses import replace
 
 from ..options import option_hint
 from ..source import Source, quoted
@@ -39,6 +40,7 @@ def read_table(source: Source, lines: Lines, syntax: Syntax, name: str) -> list[
         streams += table_streams(table, table.name or name)
         if layout is None:
             return streams
+        source = replace(source, options=source.options.model_copy(update={"header_row": None}))
     raise source.error(f"it has more than the limit of {MAX_SECTIONS} sections. Export it in parts.")
 
 
@@ -87,7 +89,7 @@ def _begins_section(before: Layout, following: Layout, row: Row, apart: bool) ->
 def _no_data(source: Source, lines: Lines, syntax: Syntax) -> Exception:
     head = [line for line in lines.peek(MAX_HEADER_LINES) if line.strip()]
     if not head:
-        return source.error("it is empty.")
+        return source.error(f"it is empty, or its first {MAX_HEADER_LINES} lines are.")
     where = f" in its first {MAX_HEADER_LINES} lines" if len(head) > MAX_HEADER_LINES / 2 else ""
     return source.error(
         f"it has no rows of numbers{where}; it begins {quoted(head[0])}. If it is a table whose cells are "

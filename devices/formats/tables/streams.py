@@ -1,6 +1,7 @@
 """Turns a described table into streams: one for each rate, and one for each column of text."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -106,7 +107,7 @@ class _Timing:
             label: {row: _text(column, row) for row in rows[column.filled[rows]].tolist()}
             for label, column in zip(unique(column.name for column in texts), texts, strict=True)
         }
-        for label in found:
+        for label in filter(found.get, found):
             self.table.source.warn(f"column '{label[:60]}' holds text, so it is a stream of markers.")
         if remarks := {row: text for row, text in self.table.comments.items() if row in rows}:
             found["Comments"], self.table.comments = remarks, {}
@@ -149,7 +150,7 @@ class _Timing:
 
 def _text(column: Column, row: int) -> str:
     if row in column.texts or not column.filled[row]:
-        return unguarded(column.texts.get(row, ""))
+        return unicodedata.normalize("NFC", unguarded(column.texts.get(row, "")))
     return repr(float(column.numbers[row])).removesuffix(".0")
 
 

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,8 +61,9 @@ class Syntax:
         if self.separator == " ":
             return [inside or bare for inside, bare in _SPACED_CELL.findall(text)]
         cells = text.split(self.separator)
-        if '"' in text and len(text) < csv.field_size_limit():
-            cells = next(csv.reader([text], delimiter=self.separator, skipinitialspace=True))
+        if '"' in text:
+            with suppress(csv.Error):  # The quotes then stay in the cells, which are reported as garbled.
+                cells = next(csv.reader([text], delimiter=self.separator, skipinitialspace=True))
         return [cell.strip(PADDING) for cell in cells]
 
     def number(self, cell: str) -> float | None:
@@ -150,7 +152,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         words = [cell for cell in cells if not syntax.is_value(cell)]
         if not cells or 2 * len(rows) < len(lines):
             continue
-        if separator == " " and best_share and any(best in word for word in words):
+        if separator == " " and best_share and (best != "," or words):
             continue
         share = 1 - len(words) / len(cells)
         if share > best_share:
