@@ -2,6 +2,8 @@
 
 import math
 import re
+import subprocess
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +21,7 @@ from .tables.clocks import per_second
 
 MAX_DEPTH = 8
 MAX_VARIABLES = 10_000
+_TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 _RATE = re.compile(
     r"fs|f_s|sr|srate|sfreq|rate|freq(uency)?|fsamp(le)?|sampl(e|ing)_?(rate|freq(uency)?)", re.I
 )
@@ -125,6 +128,10 @@ def _v5_variables(source: Source) -> Iterator[tuple[str, Any]]:
 
     with source.path.open("rb") as file:
         source.check_size(sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        # Some damage crashes scipy's parser outright, so a process of its own goes first.
+        trial = subprocess.run([sys.executable, "-P", "-c", _TRIAL, source.path], capture_output=True)
+        if trial.returncode not in (0, 1):
+            raise ValueError("its parser crashed")
         file.seek(0)
         loaded = loadmat(file, simplify_cells=True)
     for name, value in loaded.items():
@@ -164,7 +171,7 @@ def _hdf5_variables(source: Source) -> Iterator[tuple[str, Any]]:
         if depth > MAX_DEPTH or node.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in node.attrs:
             return
         if isinstance(node, h5py.Group):
-            for key in node if "MATLAB_sparse" not in node.attrs else ():
+            for key in map(str, node) if "MATLAB_sparse" not in node.attrs else ():
                 # Links and external storage could name any other file.
                 if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
                     yield from walk(f"{name}.{key}" if name else key, node[key], depth + 1)

@@ -34,8 +34,8 @@ def check_widths(table: Table, ends_differ: bool) -> None:
             short[:needed] |= table.widths[:needed] <= column.position
     cut = rows > 1 and short[-1] and not short[-2]
     short[-1] &= not cut
-    bad = np.flatnonzero(ragged | short)
-    if len(bad):
+    bad: list[int] = np.flatnonzero(ragged | short).tolist()
+    if bad:
         count = f"{names.used} names on line {names.line}" if names else f"{expected} cells in other rows"
         problem = f"this row has {table.widths[bad[0]]} cells, against {count}"
         if len(bad) == rows:
@@ -44,7 +44,7 @@ def check_widths(table: Table, ends_differ: bool) -> None:
         if source.options.bad_rows == "refuse":
             raise source.error(f"{problem}. Correct it, {_SALVAGE}.", table.lines[bad[0]])
         source.warn(f"{problem}. Ragged rows read as NaN: {len(bad)}.", table.lines[bad[0]])
-        spoilt = set(bad.tolist())
+        spoilt = set(bad)
         for column in table.columns:
             column.numbers[bad] = np.nan
             column.filled[bad] &= bool(column.name)

@@ -144,7 +144,7 @@ class _Timing:
         blank = np.flatnonzero(~column.filled[self.rows])
         source = self.table.source
         if len(blank) and sum("blank cells" in warning for warning in source.warnings) < 3:
-            line = self.table.lines[self.rows][blank[0]]
+            line = self.table.lines[self.rows][int(blank[0])]
             source.warn(f"blank cells in {column.label} were read as NaN: {len(blank)}.", line)
 
 
@@ -184,7 +184,7 @@ def _is_bookkeeping(table: Table, column: Column, clocks: list[Column]) -> bool:
         return False
     if len(skips):
         message = f"the count in {column.label} jumps, so samples may be missing. Such jumps: {len(skips)}."
-        table.source.warn(message, table.lines[skips[0] + 1])
+        table.source.warn(message, table.lines[int(skips[0]) + 1])
     return True
 
 

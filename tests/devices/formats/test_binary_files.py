@@ -120,6 +120,11 @@ def test_mat_variable(tmp_path):
     assert "Did you mean 'force'" in refusal(tmp_path, content, "x.mat", variable="forc")
 
 
+def test_a_mat_file_with_an_unknown_number_type_does_not_crash(tmp_path):
+    doubles = b"\x09\0\0\0\x60\0\0\0"
+    assert "damaged" in refusal(tmp_path, mat(a=MATRIX).replace(doubles, b"\0" + doubles[1:]), "x.mat")
+
+
 def test_mat_version_7_3(tmp_path, monkeypatch):
     path = tmp_path / "x.mat"
     with h5py.File(path, "w", userblock_size=512) as file:
