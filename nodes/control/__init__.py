@@ -1,0 +1,1 @@
+"""Controllers, trajectories and the geometry they need."""
