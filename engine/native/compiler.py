@@ -72,7 +72,7 @@ def _load(context: Any, builder: Any, frame: Any, argument: Argument) -> Any:
     if not kind.ndim:
         if kind.dtype == "float64":
             return builder.bitcast(first, ir.DoubleType())
-        return context.cast(builder, first, types.int64, numba_type)
+        return builder.icmp_signed("!=", first, INT64(0)) if kind.dtype == "bool" else first
     element = context.get_data_type(numba_type.dtype)
     item_size = INT64(context.get_abi_sizeof(element))
     strides = [item_size]
