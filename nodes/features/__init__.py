@@ -1,0 +1,1 @@
+"""Statistics of a sliding window, and EMG features."""

@@ -1,0 +1,76 @@
+"""Sliding windows: when one is due, and sums over one."""
+
+from typing import Any
+
+import numpy as np
+
+from ...engine import Cube, Field, Ints, Node, Setup, Signal, Vector, helper
+
+
+class Windowed(Node):
+    example = {"window": 0.05, "step": 0.01}
+    window: float = Field(
+        gt=0, description="In seconds, to the nearest sample. The first row comes when it is full."
+    )
+    step: float | None = Field(
+        default=None, gt=0, description="Seconds between rows; by default every sample."
+    )
+
+    def timing(self, setup: Setup, least: int = 1) -> dict[str, Any]:
+        """The arguments of `is_due`."""
+        window = setup.rows("window", self.window, least)
+        return {"wait": [window], "window": window, "step": self._step_rows(setup)}
+
+    def output(self, setup: Setup, unit: str | None = None) -> Signal:
+        rate = setup.rate / self._step_rows(setup)
+        return setup.input.at_rate(rate) if unit is None else Signal.of(setup.input.channels, rate, unit)
+
+    def _step_rows(self, setup: Setup) -> int:
+        return 1 if self.step is None else setup.rows("step", self.step)
+
+
+@helper
+def is_due(wait: Ints, step: int) -> bool:
+    """Counts one row. True once the window is full, and every `step` rows from then on."""
+    wait[0] -= 1
+    if wait[0] > 0:
+        return False
+    wait[0] = step
+    return True
+
+
+# A running sum that subtracts old terms drifts, and never gets over a NaN or a huge value. This one only adds.
+# Rows go into blocks of half a window, so a window is the tail of the block before last, all of the last
+# block, and the head of the current one. While a block fills, the last is turned into sums of its tails, one
+# a row, so every row costs the same. Each block has a row of zeros after its terms, and then its total.
+
+
+def sum_state(terms: int, columns: int) -> dict[str, Any]:
+    """The arguments of `slide_sum`, for sums of that many terms."""
+    return {
+        "sums": np.zeros(columns),
+        "blocks": np.zeros((3, terms // 2 + 2, columns)),
+        "cursor": np.zeros(2, np.int64),
+    }
+
+
+@helper
+def slide_sum(sums: Vector, blocks: Cube, cursor: Ints, terms: int) -> None:
+    """`sums` brings each column's newest term, and takes back the sum of its last `terms`."""
+    if terms == 1:
+        return
+    size, current, row = terms // 2, cursor[0], cursor[1]
+    last = current - 1 if current else 2
+    oldest = 3 - current - last
+    fresh, head, whole = blocks[current, row], blocks[current, size + 1], blocks[last, size + 1]
+    tail, shorter = blocks[last, size - 1 - row], blocks[last, size - row]
+    rest = blocks[oldest, row + 1 - terms % 2]
+    for column in range(sums.size):
+        fresh[column] = sums[column]
+        head[column] = head[column] + sums[column] if row else sums[column]
+        tail[column] += shorter[column]
+        sums[column] = rest[column] + whole[column] + head[column]
+    if row + 1 < size:
+        cursor[1] = row + 1
+    else:
+        cursor[0], cursor[1] = oldest, 0

@@ -1,0 +1,100 @@
+"""Picking channels from an edge, and joining edges."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from pydantic import StrictInt
+
+from ...engine import Field, Ints, Node, ParameterError, Setup, Signal, Step, Vector, kernel, unique_names
+from ...engine.errors import suggest
+from ...engine.plan import copy_row
+
+
+def find_channels(key: str, wanted: Sequence[int | str], channels: Sequence[str]) -> list[int]:
+    """The positions of names, globs and indices, in the order asked. A glob skips those already found."""
+    found: list[int] = []
+    for item in wanted:
+        if isinstance(item, int):
+            if not 0 <= item < len(channels):
+                raise ParameterError(
+                    key, f"there is no channel {item}. Its input's are numbered 0 to {len(channels) - 1}."
+                )
+            found.append(item)
+        elif channels.count(item) > 1:
+            places = ", ".join(str(at) for at, name in enumerate(channels) if name == item)
+            raise ParameterError(key, f"several channels are called '{item}'. Choose by index: {places}.")
+        elif item in channels:
+            found.append(channels.index(item))
+        elif matches := {at for at, name in enumerate(channels) if fnmatchcase(name, item)}:
+            found += sorted(matches.difference(found))
+        else:
+            raise ParameterError(key, f"no channel matches '{item}'. {suggest(item, channels)}")
+    return found
+
+
+def _one_each(key: str, given: list[str], width: int) -> tuple[str, ...]:
+    if len(given) != width:
+        raise ParameterError(key, f"{key} has {len(given)} entries for {width} channels. Give one for each.")
+    return tuple(given)
+
+
+def _renamed(signal: Signal, names: list[str] | None) -> Signal:
+    if names is None:
+        return replace(signal, channels=unique_names(signal.channels))
+    if len(set(names)) < len(names):
+        raise ParameterError("names", "names has a repeat. Give each channel its own.")
+    return replace(signal, channels=_one_each("names", names, signal.width))
+
+
+@kernel
+def pick(x: Vector, y: Vector, positions: Ints) -> None:
+    for channel in range(y.size):
+        y[channel] = x[positions[channel]]
+
+
+class Select(Node):
+    """Picks, reorders and renames channels."""
+
+    type_name = "select"
+    example = {"channels": [2, 0], "names": ["biceps", "triceps"]}
+    channels: StrictInt | str | list[StrictInt | str] = Field(
+        description='Names, globs such as "EMG*", or indices from 0, in the order wanted.'
+    )
+    names: list[str] | None = Field(default=None, description="New names, one for each channel picked.")
+    unit: str | list[str] | None = Field(
+        default=None, description="A new label for all, or one each. To convert values, use `gain`."
+    )
+
+    def build(self, setup: Setup) -> Step:
+        source = setup.input
+        wanted = self.channels if isinstance(self.channels, list) else [self.channels]
+        if not (positions := find_channels("channels", wanted, source.channels)):
+            raise ParameterError("channels", "channels is empty. List at least one.")
+        units = [source.units[at] if self.unit is None else self.unit for at in positions]
+        if isinstance(self.unit, list):
+            units = _one_each("unit", self.unit, len(positions))
+        signal = replace(source, channels=tuple(source.channels[at] for at in positions), units=tuple(units))
+        return Step(pick.bind(positions=positions), _renamed(signal, self.names))
+
+
+class Merge(Node):
+    """Puts the channels of several edges side by side, at the rate of the first.
+
+    Each of the others gives its newest row at or before that time. A repeated name gets a number.
+    """
+
+    type_name = "merge"
+    any_inputs = True
+    names: list[str] | None = Field(default=None, description="New names, one for each channel.")
+
+    def build(self, setup: Setup) -> Step:
+        signals = list(setup.inputs.values())
+        merged = Signal(
+            tuple(name for signal in signals for name in signal.channels),
+            tuple(unit for signal in signals for unit in signal.units),
+            setup.input.rate,
+            setup.input.type if len({signal.type for signal in signals}) == 1 else "",
+            all(signal.text for signal in signals),
+        )
+        return Step(copy_row.bind(), _renamed(merged, self.names), joined=True)

@@ -1,0 +1,1 @@
+"""Signals made from nothing but time and a seed."""

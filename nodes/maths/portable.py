@@ -1,0 +1,42 @@
+"""Functions made of + - * / alone. The system's own differ in the last bit from one processor to the next."""
+
+import math
+
+import numpy as np
+
+from ...engine import helper
+
+_LN2 = 0.6931471805599453
+_ROOT_HALF = 0.7071067811865476
+
+
+@helper
+def log(x: float) -> float:
+    """The natural logarithm of a positive, finite number, within a few ulp."""
+    fraction, exponent = math.frexp(x)
+    if fraction < _ROOT_HALF:
+        fraction, exponent = 2.0 * fraction, exponent - 1
+    ratio = (fraction - 1.0) / (fraction + 1.0)
+    series = 0.0
+    for odd in range(21, 0, -2):
+        series = series * (ratio * ratio) + 1.0 / odd
+    return 2.0 * ratio * series + exponent * _LN2
+
+
+@helper
+def sin_turns(turns: float) -> float:
+    """sin(2π turns), within a few ulp."""
+    turns = turns - np.rint(turns)
+    if abs(turns) > 0.25:
+        turns = math.copysign(0.5, turns) - turns
+    angle = math.tau * turns
+    series = 1.0
+    for even in range(22, 0, -2):
+        series = 1.0 - series * (angle * angle * (1.0 / (even * (even + 1))))
+    return angle * series
+
+
+@helper
+def cos_turns(turns: float) -> float:
+    """cos(2π turns), within 1e-15."""
+    return sin_turns(0.25 - abs(turns - np.rint(turns)))
