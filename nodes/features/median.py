@@ -24,11 +24,14 @@ def _put(heaps: Heaps, heap: int, at: int, key: float, slot: int) -> None:
 def _settle(heaps: Heaps, heap: int, at: int, key: float, slot: int) -> None:
     """Fills the hole at `at`, moving it up or down to where `key` belongs."""
     keys, slots, _, sizes = heaps
-    while at > 0 and key < keys[heap, (at - 1) >> 1]:
-        parent = (at - 1) >> 1
+    while at > 0:
+        parent = (at - 1) // 2
+        if keys[heap, parent] <= key:
+            break
         _put(heaps, heap, at, keys[heap, parent], slots[heap, parent])
         at = parent
-    while (child := 2 * at + 1) < sizes[heap]:
+    while 2 * at + 1 < sizes[heap]:
+        child = 2 * at + 1
         if child + 1 < sizes[heap] and keys[heap, child + 1] < keys[heap, child]:
             child += 1
         if key <= keys[heap, child]:
