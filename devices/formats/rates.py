@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Times = NDArray[np.float64]
+_PACKET_SECONDS = 1.5
+"""Bursts of stamps that stray less than this from a straight line are packets, not trials with pauses."""
 
 
 class Pace(NamedTuple):
@@ -30,6 +32,9 @@ def infer_rate(times: _Times) -> Pace:
     few_gaps = 0 < len(gaps) <= max(1, len(steps) // 50) and len(steps) > 2
     if whole.spread <= max(1.5 * resolution + noise, 0.05 * whole.step) and not few_gaps:
         return Pace(whole.simplest_rate(resolution, noise))
+    pauses = int((steps > 2 * whole.step).sum())
+    if len(times) >= 50 and usual < 0.2 * whole.step and pauses >= 3 and whole.spread < _PACKET_SECONDS:
+        return Pace(whole.simplest_rate(resolution, noise), jittery=True)
     if np.mean(np.abs(steps - usual) < 0.3 * usual) >= (0.7 if len(steps) < 10 else 0.8) or (
         few_gaps and len(steps) >= 50
     ):
@@ -38,10 +43,8 @@ def infer_rate(times: _Times) -> Pace:
         fit, gaps = (pieces, gaps) if pieces.spread < 0.75 * whole.spread else (whole, gaps[:0])
         jittery = fit.spread > max(1.5 * resolution + noise, 0.25 * fit.step)
         return Pace(fit.simplest_rate(resolution, noise), tuple(gaps.tolist()), jittery)
-    # Samples stamped as they arrive in packets stay near a straight line; random events wander off it.
+    # Samples stamped as they arrive stay near a straight line; random events wander off it.
     if len(times) >= 50 and whole.spread < min(0.25, 0.3 * whole.step * len(times) ** 0.5):
-        return Pace(whole.simplest_rate(resolution, noise), jittery=True)
-    if len(times) >= 50 and _packets_are_regular(times, steps, whole.step):
         return Pace(whole.simplest_rate(resolution, noise), jittery=True)
     return Pace(0.0)
 
@@ -49,13 +52,6 @@ def infer_rate(times: _Times) -> Pace:
 def trigno_rate(rate: float) -> float:
     """The nearest rate with a whole number of samples in Delsys's 13.5 ms frame, such as 1925.926 Hz."""
     return round(rate * 0.0135) * 2000 / 27
-
-
-def _packets_are_regular(times: _Times, steps: _Times, step: float) -> bool:
-    periods = np.diff(times[1:][steps > 1.5 * step])
-    if len(periods) < 4:
-        return False
-    return bool(np.abs(periods - np.median(periods)).max() < 0.5 * np.median(periods))
 
 
 class _Fit:

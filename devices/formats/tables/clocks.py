@@ -59,12 +59,21 @@ def find_time_columns(table: Table) -> list[Column]:
     if len(found) < 2:
         return found
     strict = [
-        c for c in found if c is found[0] or (not c.texts and _rises(c, strictly=not _is_named_time(c)))
+        column
+        for column in found
+        if column.name == found[0].name or (not column.texts and _rises(column, not _is_named_time(column)))
     ]
     at = [columns.index(column) for column in strict]
     if len(at) > 1 and min(np.diff(at)) > 1 and (at[0] == 0) != (at[-1] == len(columns) - 1):
         return strict
     return [min(found, key=lambda column: (bool(column.texts), not _is_named_time(column)))]
+
+
+def timed_rows(column: Column) -> NDArray[np.intp]:
+    """The rows that a time column covers. One that ends early is padded with blanks, NaN or zeros."""
+    rows = np.flatnonzero(np.isfinite(column.numbers))
+    nonzero = np.flatnonzero(column.numbers[rows])
+    return rows[: nonzero[-1] + 1] if len(nonzero) else rows
 
 
 def parse_times(table: Table, column: Column) -> None:
@@ -133,9 +142,11 @@ def _agree(found: float, known: float, tolerance: float = _RATE_TOLERANCE) -> bo
 
 def _name_and_unit(name: str) -> tuple[str, str]:
     """`timeMs` and `time_ms` are time, in ms."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[\W_]+", " ", name[:200]).lower().split()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name[:200]).lower().split()
     if len(words) > 1 and per_second(words[-1]):
         return " ".join(words[:-1]), words[-1]
+    if words == ["x", "value"]:  # LabVIEW
+        return "x", "s"
     if per_second("".join(words)):
         return "t", "".join(words)
     return " ".join(words), ""
@@ -144,7 +155,7 @@ def _name_and_unit(name: str) -> tuple[str, str]:
 def _is_named_time(column: Column) -> bool:
     name = _name_and_unit(column.name)[0]
     if name == "x" or name.endswith(" time series"):
-        return bool(per_second(column.unit))
+        return bool(per_second(column.unit or _name_and_unit(column.name)[1]))
     return bool(_TIME_NAME.fullmatch(name))
 
 
@@ -161,11 +172,13 @@ def _is_time(column: Column) -> bool:
     if column.length < 2 or not _rises(column, strictly=False):
         return False
     # A temperature `T` may rise too, but not in even steps.
-    return bool(column.unit or unit or column.position == 0 or infer_rate(column.numbers[column.filled]).rate)
+    return bool(
+        column.unit or unit or column.position == 0 or infer_rate(column.numbers[timed_rows(column)]).rate
+    )
 
 
 def _rises(column: Column, strictly: bool) -> bool:
-    steps = np.diff(column.numbers[column.filled])
+    steps = np.diff(column.numbers[timed_rows(column)])
     return not len(steps) or bool((steps > 0).all() if strictly else (steps >= 0).all() and steps.any())
 
 

@@ -61,7 +61,9 @@ def set_name(column: Column, cell: str) -> None:
             column.name, column.rate = match[1], rate
         elif (_UNIT.fullmatch(inside) or not _NOT_A_UNIT.fullmatch(inside)) and column.unit in ("", inside):
             column.name, column.unit = match[1], inside
-    elif (match := re.fullmatch(r"(.+?)\s*(?:,| / | in )\s*(\S{1,12})", name)) and _UNIT.fullmatch(match[2]):
+    elif (
+        match := re.fullmatch(r"(.+?)\s*(?:,| / | in |/(?=[mµu]?V$))\s*(\S{1,12})", name)
+    ) and _UNIT.fullmatch(match[2]):
         column.name, column.unit = match[1], column.unit or match[2]
 
 

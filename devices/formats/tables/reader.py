@@ -7,6 +7,7 @@ from ..options import option_hint
 from ..source import Source, quoted
 from ..stream import Stream
 from .body import BodyParser
+from .clocks import is_time_name
 from .dialects import describe
 from .header import find_stated_rate
 from .layout import MAX_HEADER_LINES, Layout, find_layout
@@ -83,7 +84,8 @@ def _begins_section(before: Layout, following: Layout, row: Row, apart: bool) ->
     if any(row.cells[0] == earlier.cells[0] for earlier in before.header):
         return True
     named = any(each.used >= following.first_row.used for each in following.header)
-    return named and (apart or len(following.header) > 2)
+    timed = any(is_time_name(cell) or cell == "t" for each in following.header for cell in each.cells[:1])
+    return named and (apart or timed or len(following.header) > 2)
 
 
 def _no_data(source: Source, lines: Lines, syntax: Syntax) -> Exception:

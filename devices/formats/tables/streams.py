@@ -12,7 +12,7 @@ from ..naming import Signal, marker_stream, signal_streams, unique
 from ..options import option_hint
 from ..stream import Stream, StreamHeader
 from .checks import check_cells, check_widths
-from .clocks import Clock, find_time_columns, is_time_name, parse_times, read_clock
+from .clocks import Clock, find_time_columns, is_time_name, parse_times, read_clock, timed_rows
 from .header import qualify_repeats
 from .syntax import unguarded
 from .table import Column, Table
@@ -49,6 +49,8 @@ def table_streams(table: Table, name: str) -> list[Stream]:
         timing = _Timing(table, clock, columns, own_clock=len(clocks) > 1)
         signals += [timing.signal(column) for column in columns if not column.is_text]
         markers += timing.markers(name)
+    if not all(np.isfinite(time) for time, _ in table.events):
+        raise table.source.error("an event in its header has no time. Correct or remove it.")
     if table.events:
         markers.append(marker_stream("Events", *zip(*table.events, strict=True)))
     return signal_streams(name, signals) + markers
@@ -65,8 +67,9 @@ class _Timing:
         self.rows: NDArray[np.intp] | slice = slice(None)
         self._clocks: dict[object, Clock] = {}
         if clock is not None and own_clock:
-            self.rows = np.flatnonzero(np.isfinite(clock.numbers))
-            orphans = np.any([column.filled for column in columns], axis=0) & ~np.isfinite(clock.numbers)
+            self.rows = timed_rows(clock)
+            orphans = np.any([np.nan_to_num(column.numbers) != 0 for column in columns], axis=0)
+            orphans[self.rows] = False
             _report_untimed(table, orphans)
 
     def signal(self, column: Column) -> Signal:
@@ -126,8 +129,9 @@ class _Timing:
         return self._clocks[key]
 
     def _stride(self, column: Column) -> int:
-        """Where a slower channel fills exactly every n-th row beside a shared time column, n; else 0."""
-        if self.clock is None or not isinstance(self.rows, slice) or column.filled.all():
+        """Where a slower channel fills exactly every n-th row, n; else 0."""
+        timed = self.clock is not None or self.packed
+        if not timed or not isinstance(self.rows, slice) or column.filled.all():
             return 0
         rows = np.flatnonzero(column.filled)
         stride = int(rows[1] - rows[0]) if len(rows) >= 5 else 0

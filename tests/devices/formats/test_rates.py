@@ -23,7 +23,8 @@ def test_gaps_do_not_bend_the_rate():
 
 def test_jitter_and_packets_have_an_average_rate():
     jitter = np.random.default_rng(0).uniform(0, 0.004, 5000)
-    for times in (np.arange(5000) / 200 + jitter, np.arange(5000) // 20 / 10 + np.pi):
+    rows = np.arange(5000)
+    for times in (rows / 200 + jitter, rows // 20 / 10 + np.pi, rows // 100 / 2 + rows % 100 * 1e-5):
         pace = infer_rate(times)
         assert (pace.rate, pace.jittery) == (pytest.approx(200, rel=1e-3), True)
 

@@ -145,8 +145,9 @@ def test_text_becomes_markers(tmp_path):
     assert summary(codes)[4] == [["1"], ["2"], ["end"]]
 
 
-def test_a_time_column_for_each_channel(tmp_path):
-    fast, slow = read(tmp_path, "t1,a,t2,b\n0,1,0,5\n0.01,2,0.02,6\n0.02,3,,\n0.03,4\n").streams
+@pytest.mark.parametrize("end", [",,", "", ",NaN,NaN", ",0,0"])
+def test_a_time_column_for_each_channel(tmp_path, end):
+    fast, slow = read(tmp_path, f"t1,a,t2,b\n0,1,0,5\n0.01,2,0.02,6\n0.02,3{end}\n0.03,4{end}\n").streams
     assert summary(fast) == (100, ["a"], [""], [0, 0.01, 0.02, 0.03], [[1], [2], [3], [4]])
     assert summary(slow) == (50, ["b"], [""], [0, 0.02], [[5], [6]])
 
@@ -155,6 +156,13 @@ def test_a_channel_in_every_fourth_row_is_a_slower_stream(tmp_path):
     rows = "".join(f"{i / 1000},{i},{'' if i % 4 else i}\n" for i in range(40))
     fast, slow = read(tmp_path, "time,emg,force\n" + rows).streams
     assert (fast.header.name, slow.header.name, slow.samples) == ("EMG_1000Hz", "Force_250Hz", 10)
+
+
+@pytest.mark.parametrize("slow_rows", [range(10), range(0, 40, 4)])
+def test_a_rate_for_each_channel(tmp_path, slow_rows):
+    rows = "".join(f"{i},{7 if i in slow_rows else ''}\n" for i in range(40))
+    slow = read(tmp_path, "emg,force\n1000 Hz,250 Hz\n" + rows).streams[1]
+    assert summary(slow) == (250, ["force"], [""], [i / 250 for i in range(10)], [[7]] * 10)
 
 
 def test_sections_are_streams(tmp_path):
