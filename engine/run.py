@@ -67,6 +67,7 @@ class Run:
         self._only, self._stand_ins, self._open_sinks = only, list(feeds or {}), open_sinks
         self._agenda: list[tuple[int, Callable[[], None]]] = []
         self._changing = threading.RLock()
+        self._change_began = NEVER
         self._closed = False
         duration = graph.duration if duration is None else duration
         if duration is not None and not duration > 0:
@@ -118,6 +119,10 @@ class Run:
     def tick(self) -> int:
         """Ticks finished."""
         return self.ticker.tick
+
+    def settled_tick(self) -> int:
+        """Like `tick`, but every change of the graph before it is already in the journal."""
+        return min(self.tick, self._change_began)
 
     @property
     def time(self) -> float:
@@ -282,9 +287,13 @@ class Run:
             plan = Plan(wiring, self._known_source)
             changes.require_same_outputs(self.plan, plan)
             rewiring = changes.is_rewiring(self.graph, graph)
-            tick = self._install(plan, lambda: self._raise_objections(rewiring))
-            self.graph, self.plan = graph, plan
-            self.journal.add("change", tick=tick, graph=graph.to_dict(), files=dict(graph.files))
+            self._change_began = self.tick
+            try:
+                tick = self._install(plan, lambda: self._raise_objections(rewiring))
+                self.graph, self.plan = graph, plan
+                self.journal.add("change", tick=tick, graph=graph.to_dict(), files=dict(graph.files))
+            finally:
+                self._change_began = NEVER
 
     def _raise_objections(self, rewiring: bool) -> None:
         for device in self.devices:

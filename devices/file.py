@@ -1,0 +1,103 @@
+"""A file as a source."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ..engine import (
+    Deliveries,
+    Field,
+    FilePath,
+    InputError,
+    ParameterError,
+    Parameters,
+    ScheduledFeed,
+    Setup,
+    Signal,
+    Source,
+)
+from .formats.options import ReadOptions, option_hint
+from .formats.reading import open_file, pick_stream
+from .formats.stream import Contents, Stream
+from .streams import as_numbers, signal_of
+
+
+class FileFeed(ScheduledFeed):
+    """One stream of a file. The streams that a run takes from one file keep their relative timing."""
+
+    def __init__(self, path: Path, contents: Contents, stream: Stream) -> None:
+        header = stream.header
+        if not stream.timed:
+            raise ParameterError(
+                "path", f"{path} has neither times nor a rate. Give {option_hint('rate', 'HZ')}."
+            )
+        super().__init__(signal_of(header))
+        self.path, self.stream, self._warnings = path, stream, contents.warnings
+        self.xml, self.format = header.xml, header.format
+        self.stream_name = header.name if header.xml else ""
+
+    def attach(self) -> None:
+        siblings = [
+            f for f in self.run.feeds.values() if isinstance(f, FileFeed) and f.path.samefile(self.path)
+        ]
+        starts = [feed.stream.first_time for feed in siblings if feed.stream.first_time is not None]
+        self.origin = min(starts, default=0.0)
+        self.seconds = (self.stream.last_time or self.origin) - self.origin
+        self._speaks_for_file = self in siblings[:1]
+
+    def prepare(self) -> None:
+        for warning in self._warnings if self._speaks_for_file else ():
+            self.run.journal.add(
+                "warning", text=warning if self.path.name in warning else f"{self.path}: {warning}"
+            )
+        if not self.stream.samples:
+            self.run.journal.add("warning", text=f"{self.path}: stream '{self.stream.header.name}' is empty.")
+
+    def blocks(self) -> Iterator[Deliveries]:
+        for times, values in self.stream.blocks():
+            yield Deliveries(times - (self.origin or 0.0), as_numbers(values), raw=times)
+
+
+class File(Source, ReadOptions):
+    """Plays one stream of a file: delimited text, NPY (samples by channels), XDF, EDF, BDF, C3D, MAT or XLSX."""
+
+    model_config = Parameters.model_config
+    type_name = "file"
+    example = {"path": "emg.csv", "rate": 2000}
+    path: FilePath | None = Field(default=None, description="The file. Without one, `--input` must give it.")
+    stream: int | str | None = Field(
+        default=None, description="Its name, type or 0-based index, where the file has several."
+    )
+    channels: list[str] | None = Field(
+        default=None, description="Names for the channels, in place of the file's."
+    )
+    units: str | list[str] | None = Field(
+        default=None, description="One for all channels or one each, likewise."
+    )
+
+    def describe(self, setup: Setup) -> Signal | None:
+        return self.open(setup).signal if self.path else None
+
+    def open(self, setup: Setup) -> FileFeed:
+        if self.path is None:
+            raise ParameterError("path", f"it has no file. Give `path`, or --input {setup.name}=FILE.")
+        try:
+            contents = open_file(self.path, self)
+            return self.labelled(FileFeed(self.path, contents, pick_stream(contents, self.stream, self.path)))
+        except ParameterError:
+            raise
+        except InputError as error:
+            raise ParameterError("path", str(error)) from error
+
+    def labelled(self, feed: FileFeed) -> FileFeed:
+        signal = feed.signal
+        for key, given in (("channels", self.channels), ("units", self.units)):
+            if isinstance(given, list) and len(given) != signal.width:
+                raise ParameterError(
+                    key, f"{key} has {len(given)} entries, and {feed.path} {signal.width} channels."
+                )
+        units = signal.units if self.units is None else self.units
+        labelled = Signal.of(self.channels or signal.channels, signal.rate, units)
+        feed.signal = replace(signal, channels=labelled.channels, units=labelled.units)
+        feed.xml = feed.xml if feed.signal == signal else ""
+        return feed

@@ -1,0 +1,37 @@
+"""What marks a recording's streams. docs/recording.md describes the format."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT_VERSION = 1
+EVENTS_NAME = "myotick/events"
+DELIVERY_CHANNELS = ("tick", "time", "gap")
+
+
+def tags(role: str, node: str) -> dict[str, str]:
+    """`role` is input, output or journal. The events are the journal stream of no node."""
+    return {"role": role, "node": node} if node else {"role": role}
+
+
+def encode_event(event: dict[str, Any]) -> str:
+    if "files" in event:
+        event = event | {
+            "files": {name: base64.b64encode(data).decode() for name, data in event["files"].items()}
+        }
+    return json.dumps(event, default=lambda value: np.asarray(value).tolist())
+
+
+def decode_event(text: str) -> dict[str, Any]:
+    event = json.loads(text)
+    if "files" in event:
+        event["files"] = {name: base64.b64decode(data) for name, data in event["files"].items()}
+    return event
+
+
+def checksum(values: NDArray[np.float64], so_far: int) -> int:
+    return zlib.crc32(np.ascontiguousarray(values, "<f8"), so_far)

@@ -1,0 +1,183 @@
+"""Writes a run to XDF as it goes."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine import Device, Feed, RunError, Signal, Sink, Tap
+from ..formats.xdf.writer import XdfWriter
+from ..streams import as_stored, header_of
+from . import layout
+
+FLUSH_SECONDS = 0.25
+
+
+@dataclass
+class _Track:
+    tap: Tap
+    feed: Feed | None = None
+    stream: int = 0
+    journal: int = 0
+    rows: int = 0
+    checksum: int = 0
+
+
+class Recorder(Device):
+    """Keeps every source, sink, clocked node and edge that nothing reads, and those in `also`."""
+
+    def __init__(self, path: Path, *, overwrite: bool = False, also: Iterable[str] = ()) -> None:
+        self.path = path
+        self._overwrite, self._also = overwrite, list(also)
+        self._writer: XdfWriter | None = None
+        self._events = deque[dict[str, Any]]()
+        self._flushed_at: float | None = None
+        self._failed = False
+
+    def attach(self) -> None:
+        run, units = self.run, self.run.plan.units
+        read = {edge for unit in units for edge in unit.inputs.values()}
+        kept = {
+            edge
+            for unit in units
+            for edge in unit.outputs
+            if not edge.endswith("~")
+            and (edge not in read or unit.driver is None or isinstance(unit.node, Sink))
+        }
+        kept |= {run.plan.edge(name) for name in (*run.graph.record, *self._also)} & run.plan.signals.keys()
+        edges = sorted(kept, key=lambda edge: (edge not in run.feeds, edge))
+        self._tracks = [_Track(run.tap(edge), run.feeds.get(edge)) for edge in edges]
+        run.journal.listeners.append(self._events.append)
+
+    def prepare(self) -> None:
+        self._writer = writer = XdfWriter(self.path, overwrite=self._overwrite)
+        for track in self._tracks:
+            edge, feed = track.tap.edge, track.feed
+            node = self.run.plan.wiring.producers[edge].node
+            if feed:
+                more = {"format": feed.format, "xml": feed.xml, "tags": layout.tags("input", edge)}
+            else:
+                more = {"tags": layout.tags("output", edge)}
+            name = feed.stream_name if feed else node.stream_name() if isinstance(node, Sink) else ""
+            track.stream = writer.add_stream(header_of(name or edge, track.tap.signal, **more))
+        for track in self._inputs():
+            signal, edge = Signal.of(layout.DELIVERY_CHANNELS, 0, type="Journal"), track.tap.edge
+            track.journal = writer.add_stream(
+                header_of(f"myotick/journal/{edge}", signal, tags=layout.tags("journal", edge))
+            )
+        events = Signal.of(["event"], 0, type="Journal", text=True)
+        self._event_stream = writer.add_stream(
+            header_of(layout.EVENTS_NAME, events, tags=layout.tags("journal", ""))
+        )
+
+    def start(self) -> None:
+        run = self.run
+        inputs = {
+            t.tap.edge: asdict(t.tap.signal) | {"budget": run.plan.budgets[t.tap.edge]}
+            for t in self._inputs()
+        }
+        start = {"kind": "start", "tick": 0, "format": layout.FORMAT_VERSION, "myotick": version("myotick")}
+        start |= {
+            "origin": run.origin,
+            "realtime": run.realtime,
+            "source": run.graph.source,
+            "inputs": inputs,
+        }
+        self._events.appendleft(start | {"graph": run.graph.to_dict(), "files": dict(run.graph.files)})
+        for feed in run.feeds.values():
+            if (
+                not feed.live
+                and feed.origin is not None
+                and run.origin is not None
+                and feed.origin != run.origin
+            ):
+                feed.clock_offsets.append((feed.origin, run.origin - feed.origin))
+        self._flushed_at = 0.0
+
+    def service(self) -> None:
+        if self._flushed_at is None:
+            return
+        due = time.monotonic() - self._flushed_at >= FLUSH_SECONDS
+        if due or not self.run.realtime:
+            self._write("checkpoint" if due else None)
+
+    def close(self) -> None:
+        if self._writer is None or self._failed:
+            return
+        with self._writer:
+            if self._flushed_at is not None:
+                failure = self.run.failure if isinstance(self.run.failure, Exception) else None
+                self._write(
+                    "end",
+                    reason=self.run.reason,
+                    failure=failure and str(failure),
+                    timing=asdict(self.run.ticker.timing()),
+                    lost={name: feed.lost for name, feed in self.run.feeds.items()},
+                )
+        if self._flushed_at is None:
+            self.path.unlink()
+        if self.lost:
+            raise RunError(
+                f"{self.path} lacks {self.lost} rows, since the disk fell behind. Record to a local disk."
+            )
+
+    def _inputs(self) -> list[_Track]:
+        return [track for track in self._tracks if track.feed]
+
+    def _write(self, mark: str | None, **details: Any) -> None:
+        """A mark vouches that all of the ticks before it stand in the file."""
+        assert self._writer is not None
+        if self._failed:
+            return
+        self._failed = True
+        tick = self.run.settled_tick()
+        self._write_events(self._writer)
+        for track in self._tracks:
+            if track.feed:
+                self._write_input(self._writer, track, track.feed)
+            else:
+                times, values = track.tap.read()
+                self._writer.write_samples(
+                    track.stream, times + self._origin, as_stored(values, track.tap.signal)
+                )
+        if (lost := sum(track.tap.lost for track in self._tracks)) > self.lost:
+            self.run.journal.warn("recorder", f"{self.path}: the disk fell behind, and {lost} rows are lost.")
+            self.lost = lost
+        if mark:
+            inputs = {track.tap.edge: [track.rows, track.checksum] for track in self._inputs()}
+            self._events.append(
+                {"kind": mark, "tick": tick, "inputs": inputs, "unrecorded": self.lost, **details}
+            )
+            self._write_events(self._writer)
+            self._writer.flush()
+            self._flushed_at = time.monotonic()
+        self._failed = False
+
+    @property
+    def _origin(self) -> float:
+        return self.run.origin or 0.0
+
+    def _write_events(self, writer: XdfWriter) -> None:
+        while self._events:
+            event = self._events.popleft()
+            stamp = self._origin + event["tick"] / self.run.graph.tick
+            writer.write_samples(self._event_stream, [stamp], [[layout.encode_event(event)]])
+
+    def _write_input(self, writer: XdfWriter, track: _Track, feed: Feed) -> None:
+        while feed.clock_offsets:
+            writer.write_clock_offset(track.stream, *feed.clock_offsets.popleft())
+        times, values, ticks, raw = track.tap.read_deliveries()
+        assert ticks is not None and raw is not None
+        gap = np.isnan(raw)
+        stamps = np.where(np.isfinite(raw), raw, times + self._origin)
+        writer.write_samples(track.journal, stamps, np.column_stack([ticks, times, gap]))
+        if gap.any():
+            stamps, values = stamps[~gap], values[~gap]
+        writer.write_samples(track.stream, stamps, as_stored(values, feed.signal))
+        track.rows += len(values)
+        track.checksum = layout.checksum(values, track.checksum)

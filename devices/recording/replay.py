@@ -1,0 +1,99 @@
+"""Runs a recording again, touching no device, and compares the bits."""
+
+from functools import partial
+
+import numpy as np
+
+from ...engine import Device, Graph, InputError, Run, RunError, Tap
+from ...engine.language.loader import Overrides
+from ...engine.wiring import Wiring
+from ..file import File
+from .recording import Recording, RowReader
+
+
+def replay(
+    recording: Recording,
+    overrides: Overrides = (),
+    graph: Graph | None = None,
+    *,
+    realtime: bool = False,
+    history: float = 0.0,
+) -> Run:
+    """A run of the recorded graph and its changes, or of another `graph`, on the recorded inputs."""
+    changes = [] if graph else [(c["tick"], recording.graph(overrides, c)) for c in recording.changes]
+    graph = graph or recording.graph(overrides)
+    for key in overrides:
+        if (name := key.partition("=")[0].partition(".")[0]) in recording.inputs:
+            raise InputError(
+                f"--set {key}: '{name}' comes from the recording, so its parameters have no effect."
+            )
+    wiring = Wiring(graph)
+    feeds = {name: recording.feed(name, graph.tick) for name in recording.inputs if name in wiring.producers}
+    for unit in wiring.units.values():
+        if unit.is_source and unit.name not in feeds and not isinstance(unit.node, File):
+            raise InputError(
+                f"{unit.spec.place}: {recording.path} has no input called '{unit.name}', and a replay opens no "
+                f"device. Give the source one of the recorded names: {', '.join(recording.inputs) or 'none'}."
+            )
+    run = Run(graph, feeds, realtime=realtime, open_sinks=False, history=history)
+    run.origin = recording.origin
+    run.end_tick = int(np.ceil(recording.ticks * graph.tick / recording.tick_rate - 1e-6))
+    for tick, changed in changes:
+        run.at_tick(round(tick * graph.tick / recording.tick_rate), partial(run.change, changed))
+    return run
+
+
+class Verifier(Device):
+    """Compares a replay's rows and stamps with the recorded ones."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self.rows = dict.fromkeys(recording.outputs, 0)
+        self._differences: dict[str, str] = {}
+
+    def attach(self) -> None:
+        self._tracks: dict[str, tuple[Tap, RowReader]] = {}
+        for name, stream in self._recording.outputs.items():
+            signal = self.run.plan.signals.get(name)
+            if signal and signal.width == len(stream.header.channels):
+                self._tracks[name] = self.run.tap(name), RowReader(stream)
+            else:
+                self._differences[name] = "is missing from this graph, or has another number of channels"
+
+    def service(self) -> None:
+        for name, (tap, reader) in self._tracks.items():
+            times, values = tap.read()
+            if name in self._differences or not len(times):
+                continue
+            recorded = reader.take(len(times))
+            count = len(recorded.times)
+            ours = np.column_stack([times + self._recording.origin, values])[:count]
+            theirs = np.column_stack(recorded)
+            # Processors differ in the sign and payload that they give a NaN.
+            unequal = (ours.view(np.int64) != theirs.view(np.int64)) & ~(np.isnan(ours) & np.isnan(theirs))
+            if unequal.any():
+                row, column = np.argwhere(unequal)[0]
+                self._differences[name] = (
+                    f"first differs in row {self.rows[name] + row}, at {times[row]:.4f} s, in "
+                    f"{('its time', *tap.signal.channels)[column]}: recorded {float(theirs[row, column])!r}, "
+                    f"replayed {float(ours[row, column])!r}"
+                )
+            elif count < len(times):
+                self._differences[name] = f"has only {self.rows[name] + count} rows in the recording"
+            self.rows[name] += count
+
+    def verdict(self) -> str:
+        """After the run: what was found equal. Raises RunError where anything was not."""
+        recording = self._recording
+        for name, stream in recording.outputs.items():
+            if recording.complete and self.rows[name] < stream.samples:
+                self._differences.setdefault(
+                    name, f"has {stream.samples} rows, and the replay gave {self.rows[name]}"
+                )
+        lines = [f"input '{name}' is not what the run received" for name in recording.altered_inputs()]
+        lines += [f"'{name}' {difference}" for name, difference in self._differences.items()]
+        if self.run.tick < recording.ticks * self.run.graph.tick / recording.tick_rate or not recording.ticks:
+            lines.append(f"the replay covered {self.run.tick} of {recording.ticks} ticks")
+        if lines:
+            raise RunError("\n  ".join([f"the replay differs from {recording.path}:", *lines]))
+        return f"Verified: identical bits in {sum(self.rows.values()):,} rows of {', '.join(self.rows) or 'no output'}."

@@ -1,0 +1,66 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...engine import check
+from ...engine.plan import Plan
+from ..graph_options import GraphArgument, InputOption, PluginOption, SetOption, open_graph
+from ..inputs import input_feeds
+from ..read_options import RateOption, ReadOption, read_options
+
+
+def command(
+    name: GraphArgument,
+    inputs: InputOption = None,
+    overrides: SetOption = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")] = None,
+    plugins: PluginOption = None,
+    rate: RateOption = None,
+    read: ReadOption = None,
+) -> None:
+    """Report every mistake in a graph, or else each edge's rate and channels."""
+    graph = open_graph(name, overrides, plugins)
+    feeds = input_feeds(graph, inputs, read_options(rate, read))
+    plan = check(graph, {node: feed.signal for node, feed in feeds.items()})
+    table = [("edge", "type", "rate", "channels"), *_rows(plan)]
+    widths = [max(len(row[column]) for row in table) for column in range(3)]
+    for row in table:
+        print("  ".join([*map(str.ljust, row, widths), row[3]]))
+    unknown = [unit.owner for unit in plan.units if unit.is_source and unit.name not in plan.signals]
+    for source in unknown:
+        print(
+            f"warning: the rate and channels of '{source}' are not known yet, so the nodes after it were checked "
+            f"only for their keys. Start its stream, or give --input {source}=FILE.",
+            file=sys.stderr,
+        )
+    print(
+        f"{graph.source}: no mistakes{' so far' * bool(unknown)}. Tick {graph.tick:g} Hz, {len(graph.nodes)} nodes."
+    )
+    if plot:
+        from ..diagram.drawing import draw_graph
+
+        draw_graph(plan, plot)
+        print(f"Drew {plot}.")
+
+
+def _rows(plan: Plan) -> list[tuple[str, str, str, str]]:
+    rows = []
+    for name in dict.fromkeys([*(unit.owner for unit in plan.units), *plan.graph.nodes]):
+        node = plan.graph.nodes[name].node
+        assert node is not None
+        slow = any(u.owner == name and u.step and u.step.kernel.kernel.python for u in plan.units)
+        for index, port in enumerate(node.outputs):
+            edge = f"{name}.{port}" if index else name
+            kind = "" if index else node.type_name + " (plain Python: slow)" * slow
+            if (signal := plan.signals.get(plan.edge(edge))) is None:
+                rows.append((edge, kind, "?", "?"))
+                continue
+            names = (
+                signal.channels if signal.width <= 4 else (*signal.channels[:2], "..", signal.channels[-1])
+            )
+            units = ", ".join(unit for unit in dict.fromkeys(signal.units) if unit)
+            channels = f"{signal.width}: {', '.join(names)}" + (f" [{units}]" if units else "")
+            rows.append((edge, kind, f"{signal.rate:.7g} Hz" if signal.rate else "irregular", channels))
+    return rows

@@ -1,0 +1,66 @@
+"""The options of every command that takes a graph."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..devices.formats.output import check_output
+from ..devices.formats.writing import TABLE_SUFFIXES
+from ..engine import Graph, InputError, load_plugin
+from ..engine.language.loader import read_graph
+from .inputs import split_pairs
+
+GraphArgument = Annotated[
+    str, typer.Argument(metavar="GRAPH", help="A YAML file, or a name from `myotick graphs`.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter, or a constant by its name."),
+]
+InputOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--input", metavar="NODE=FILE", help="A file stands in for a source. FILE#STREAM picks a stream."
+    ),
+]
+SaveOption = Annotated[
+    list[str] | None,
+    typer.Option("--save", metavar="NODE=FILE", help="Write a node's output as .csv, .tsv, .npy or .xdf."),
+]
+PluginOption = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load your own node types.")
+]
+RealtimeOption = Annotated[bool, typer.Option("--realtime", help="Keep real time even with no live source.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
+
+
+def load_plugins(plugins: Sequence[Path] | None) -> None:
+    for plugin in plugins or ():
+        load_plugin(plugin)
+
+
+def open_graph(name: str, overrides: Sequence[str] | None, plugins: Sequence[Path] | None) -> Graph:
+    """Its mistakes come out, all together, when it is checked or run."""
+    load_plugins(plugins)
+    return read_graph(name, overrides or ())
+
+
+def checked_saves(
+    save: Sequence[str] | None, record: Path | None, inputs: Iterable[Path], overwrite: bool
+) -> list[tuple[str, Path]]:
+    """The pairs of `--save`, once sure that no output would cost a file or fail for its name."""
+    saves = split_pairs("--save", save)
+    for name, path in saves:
+        if path.suffix.lower() not in TABLE_SUFFIXES:
+            raise InputError(f"--save {name}={path}: end the file's name in {', '.join(TABLE_SUFFIXES)}.")
+    if record and record.suffix.lower() != ".xdf":
+        raise InputError(f"--record {record}: a recording is XDF. End its name in .xdf, or use --save.")
+    read, written = [path for path in inputs if path.exists()], set()
+    for path in [path for _, path in saves] + ([record] if record else []):
+        if path.resolve() in written or (path.exists() and any(map(path.samefile, read))):
+            raise InputError(f"{path} is named twice, or is also read by this run. Choose another name.")
+        written.add(path.resolve())
+        check_output(path, overwrite=overwrite)
+    return saves
