@@ -53,6 +53,7 @@ class Parameters(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         defer_build=True,
+        validate_default=True,
         arbitrary_types_allowed=True,
         ser_json_inf_nan="constants",
         protected_namespaces=(),

@@ -91,4 +91,4 @@ def _code(context: Any, builder: Any, returned: Any, value: Any) -> Any:
         optional = context.make_helper(builder, returned, value)
         given = cgutils.as_bool_bit(builder, optional.valid)
         return builder.select(given, _code(context, builder, returned.type, optional.data), INT64(EMIT))
-    return context.cast(builder, value, returned, types.int64)
+    return value if value.type == INT64 else builder.zext(value, INT64)
