@@ -1,0 +1,1 @@
+"""Robots, simulated and real. This file imports nothing, since driver processes load it too."""

@@ -1,0 +1,39 @@
+"""What every robot node has: the same ports, and a guard that cannot be left out."""
+
+from typing import ClassVar
+
+from ...engine import Composite, Field, Part
+from ...nodes.safety.axes import QUANTITIES, Axes
+from ...nodes.safety.guard import Echo, Guard, StopCounter
+from ...nodes.safety.limits import Limits
+
+GUARD, SOURCE = "guard", "link"
+"""Names of two parts."""
+
+
+class Robot(Composite):
+    inputs: ClassVar[tuple[str, ...]] = ("command", "stop")
+    optional_inputs: ClassVar[tuple[str, ...]] = ("stop",)
+    outputs: ClassVar[tuple[str, ...]] = (*QUANTITIES, "applied", "status")
+    feedthrough: ClassVar[bool] = False
+    limits: Limits = Field(
+        description="What it may be told to do, as in {max_command: 0.1, max_rate: 1, max_age: 0.05}."
+    )
+    stop_on: list[str | float] = Field(
+        default=[],
+        description="The markers or values on port `stop` that stop it. By default any marker or irregular "
+        "row does, and any value but 0 of a regular signal.",
+    )
+
+    def guarded(
+        self, connected: frozenset[str], axes: Axes, mode: int, body: str, armed: bool
+    ) -> tuple[dict[str, Part], dict[str, str]]:
+        """The guard's parts and the robot's outputs. The part `body` gives the measurements."""
+        measured = {quantity: f"{body}.{quantity}" for quantity in QUANTITIES}
+        wires = {"command": "$command", "facts": SOURCE, **measured}
+        parts = {"echo": Part(Echo(axes=axes, mode=mode), {"in": f"{GUARD}.report"})}
+        if "stop" in connected:
+            parts["stops"] = Part(StopCounter(stop_on=self.stop_on), {"in": "$stop"})
+            wires["stops"] = "stops"
+        parts[GUARD] = Part(Guard(axes=axes, mode=mode, limits=self.limits, armed=armed), wires)
+        return parts, measured | {"applied": "echo.applied", "status": "echo.status"}

@@ -1,0 +1,1 @@
+"""The guard that stands between a graph and every robot."""

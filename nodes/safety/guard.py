@@ -1,0 +1,157 @@
+"""The guard, and the small parts that stand round it inside a robot node."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...engine import Node, ParameterError, Setup, Signal, Step, Vector, kernel, marker_code
+from . import codes
+from .axes import QUANTITIES, Axes
+from .guard_kernel import MEMORY_SIZE, STOPS_SEEN, guard
+from .limits import Limits
+
+# Arrays that keep their shape keep their state, so a latch outlasts a rewiring that adds a source.
+_USUAL_SOURCES = 64
+_STATUS_UNITS = ("", "", "", "s", "")
+
+
+def watched_sources(sources: Mapping[str, Signal], limits: Limits) -> list[str]:
+    """Those whose silence is a fault. The `where` of a status counts in this list."""
+    return [name for name, signal in sources.items() if signal.rate and not limits.excuses(name)]
+
+
+class Guard(Node):
+    """On every tick, turns the newest command into one within the limits, or into the safe one."""
+
+    inputs = ("command", "facts", *QUANTITIES, "stops")
+    optional_inputs = ("stops",)
+    outputs = ("applied", "report")
+    axes: Axes
+    mode: int
+    limits: Limits
+    armed: bool
+    """It arms itself at the start."""
+
+    def build(self, setup: Setup) -> Step:
+        width, limits, command = len(self.axes), self.limits, setup.inputs["command"]
+        table = limits.table(self.axes, self.mode)
+        if command.text:
+            raise ParameterError("command", "its command is a stream of markers. Wire those to 'stop'.")
+        setup.require_width("command", width)
+        setup.require_units("command", self.axes.units_of(self.mode))
+        if command.channels != self.axes.names and sorted(command.channels) == sorted(self.axes.names):
+            raise ParameterError(
+                "command",
+                f"its command has the channels {', '.join(command.channels)}, and its axes are in the order "
+                f"{', '.join(self.axes.names)}. Reorder them with a 'select' node.",
+            )
+        watched = watched_sources(setup.sources, limits)
+        rates = {f"'{name}'": setup.sources[name].rate for name in watched}
+        for what, rate in (rates | {"its command": command.rate, "the tick": setup.tick}).items():
+            if rate and limits.max_age * rate < 1 - 1e-9:
+                raise ParameterError(
+                    "limits",
+                    f"{what} comes every {1 / rate:.3g} s, so it would always pass limits.max_age of "
+                    f"{limits.max_age:g} s. Raise that, or the rate.",
+                )
+        memory = np.zeros(MEMORY_SIZE)
+        memory[[codes.STATE, codes.WHERE, STOPS_SEEN]] = codes.WAITING if self.armed else codes.UNARMED, -1, 0
+        bound = guard.bind(
+            mode=self.mode,
+            limits=table,
+            settings=[limits.max_age, limits.ramp, limits.max_wait, 1 / setup.tick],
+            memory=memory,
+            arrivals=np.full((max(len(watched) + 1, _USUAL_SOURCES), 2), -math.inf),
+            last=np.zeros(width),
+            start=np.zeros(width),
+        )
+        units = [
+            own or given for own, given in zip(self.axes.units_of(self.mode), command.units, strict=True)
+        ]
+        applied = Signal.of(self.axes.names, setup.tick, units)
+        report = Signal.of([*codes.STATUS, *(f"command_{name}" for name in self.axes.names)], setup.tick)
+        before = dict.fromkeys(QUANTITIES, np.full(width, math.nan)) | {
+            "command": np.zeros(width),
+            "facts": np.zeros(setup.inputs["facts"].width),
+            "stops": np.zeros(2),
+        }
+        outputs = applied, dataclasses.replace(report, units=_STATUS_UNITS + applied.units)
+        return Step(bound, outputs, clocked=True, before=before, newest=self.inputs, watch=watched)
+
+
+@kernel
+def count_stops(x: Vector, stops: Vector, wanted: Vector, regular: bool, count: Vector) -> None:
+    pressed = False
+    for value in x:
+        pressed |= not wanted.size and (not regular or value != 0)
+        for code in wanted:
+            pressed |= value == code or (regular and math.isnan(value))
+    count[0] += pressed
+    stops[0], stops[1] = count[0], pressed and regular
+
+
+class StopCounter(Node):
+    """Counts stops, so that the guard misses none between two ticks. A regular input also says if it is held."""
+
+    stop_on: list[str | float]
+
+    def build(self, setup: Setup) -> Step:
+        words = [each for each in self.stop_on if isinstance(each, str)]
+        if words and not setup.input.text and not all(word.isdecimal() for word in words):
+            raise ParameterError(
+                "stop_on", "stop_on holds text, and port 'stop' carries numbers, so it would never match."
+            )
+        wanted = [marker_code(each) if isinstance(each, str) else each for each in self.stop_on]
+        regular = bool(setup.input.rate) and not setup.input.text
+        bound = count_stops.bind(wanted=wanted, regular=regular, count=[0.0])
+        return Step(bound, Signal.of(("count", "held"), setup.input.rate))
+
+
+@kernel
+def echo(report: Vector, applied: Vector, status: Vector) -> None:
+    for index in range(status.size):
+        status[index] = report[index]
+    for axis in range(applied.size):
+        applied[axis] = report[status.size + axis]
+
+
+class Echo(Node):
+    """The guard's report from the tick before, which is what acted on the motion measured now.
+
+    So a controller can read it with no `delay` in the loop.
+    """
+
+    feedthrough = False
+    outputs = ("applied", "status")
+    axes: Axes
+    mode: int
+
+    def build(self, setup: Setup) -> Step:
+        applied = Signal.of(self.axes.names, setup.tick, self.axes.units_of(self.mode))
+        before = np.zeros(codes.STATUS_SIZE + len(self.axes))
+        before[codes.WHERE] = -1
+        status = Signal.of(codes.STATUS, setup.tick, _STATUS_UNITS)
+        return Step(echo.bind(), (applied, status), before={"in": before})
+
+
+@kernel
+def split(row: Vector, position: Vector, velocity: Vector, force: Vector) -> bool:
+    width = position.size
+    for axis in range(width):
+        position[axis] = row[codes.FACTS_SIZE + axis]
+        velocity[axis] = row[codes.FACTS_SIZE + width + axis]
+        force[axis] = row[codes.FACTS_SIZE + 2 * width + axis]
+    return row[codes.LINKED] != 0
+
+
+class Measurements(Node):
+    """What a robot's source measured. Gives nothing while the link is down, so that the gap shows."""
+
+    outputs = QUANTITIES
+    axes: Axes
+
+    def build(self, setup: Setup) -> Step:
+        signals = [Signal.of(self.axes.names, setup.tick, self.axes.units_of(each)) for each in range(3)]
+        return Step(split.bind(), signals)
