@@ -1,10 +1,15 @@
 import os
+import uuid
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+from myotick.devices.lsl.config import confine
 from myotick.tools.cli import main
+
+# This process and its children keep LSL on this machine, and see no other program's streams.
+confine(f"test-{uuid.uuid4().hex}")
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

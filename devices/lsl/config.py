@@ -1,0 +1,133 @@
+"""liblsl's settings, and loading it.
+
+liblsl reads one file, once. If that file is missing or malformed it falls back to searching the whole
+site, so the file is checked here before liblsl sees it.
+"""
+
+import atexit
+import os
+import re
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ...engine.errors import InputError
+
+_VARIABLE = "LSLAPICFG"
+_CONFINING = {
+    "ports.IPv6": "disable",
+    "multicast.ResolveScope": "machine",
+    "multicast.MachineAddresses": "{127.0.0.1}",
+    "multicast.ListenAddress": "127.0.0.1",
+    "multicast.Interfaces": "{127.0.0.1}",
+    "lab.KnownPeers": "{127.0.0.1}",
+}
+_QUIET = {"log.level": "-3"}  # We say what happened in our own words.
+_LOCAL_TUNING = {
+    "ports.PortRange": "128",  # The default of 32 hides some streams of a busy machine.
+    "tuning.MulticastMinRTT": "0.05",
+    "tuning.UnicastMinRTT": "0.2",
+    "tuning.TimeProbeInterval": "0.008",
+}
+_SHARED_WITH_PEERS = ("lab.SessionID", "ports.BasePort", "ports.MulticastPort")
+
+
+def confine(session_id: str | None = None) -> Path:
+    """Keeps discovery on this machine, for this process and its children. Call it before pylsl is imported.
+
+    With `session_id`, only programs that have the same one see each other. Without, the present one is kept.
+    """
+    path = config_in_force()
+    present = read_config(path) if path else {}
+    if "pylsl" in sys.modules:
+        if path and _confines(present) and session_id in (None, present.get("lab.SessionID")):
+            return path
+        raise InputError("LSL is loaded already and keeps its settings. Confine it before importing pylsl.")
+    settings = (
+        _CONFINING | _LOCAL_TUNING | _QUIET | {k: present[k] for k in _SHARED_WITH_PEERS if k in present}
+    )
+    if session_id is not None:
+        if not re.fullmatch(r"[\w.-]{1,100}", session_id, re.ASCII):
+            raise InputError(f"an LSL session id holds only letters, digits and ._- but got {session_id!r}.")
+        settings["lab.SessionID"] = session_id
+    descriptor, name = tempfile.mkstemp(prefix="myotick-lsl-", suffix=".cfg")
+    atexit.register((path := Path(name)).unlink, missing_ok=True)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(_as_text(settings))
+    if read_config(path) != settings:
+        raise InputError(f"{path}: could not write the settings that keep LSL on this machine.")
+    os.environ[_VARIABLE] = name
+    return path
+
+
+def config_in_force() -> Path | None:
+    """The file that liblsl reads; None for its defaults."""
+    if named := os.environ.get(_VARIABLE):
+        return Path(named)
+    usual = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+    paths = (Path(os.path.expanduser(name)) for name in usual)  # noqa: PTH111 - it copes with having no home.
+    return next((path.absolute() for path in paths if os.access(path, os.R_OK)), None)
+
+
+def read_config(path: Path) -> dict[str, str]:
+    """Settings by "section.Key". Refuses whatever would make liblsl drop the file."""
+    outcome = "liblsl would ignore the file and search the whole network."
+    try:
+        lines = path.read_text("utf-8", "replace").splitlines()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}, so {outcome} Mend it, or unset {_VARIABLE}.") from None
+    settings, section = {}, ""
+    for number, line in enumerate(lines, 1):
+        if line.startswith(";") or not line.strip():
+            continue
+        key, _, value = (part.strip() for part in line.partition("="))
+        if line.startswith("[") and "]" in line:
+            section = line[1 : line.index("]")] + "."
+        elif not key or not value:
+            raise InputError(f"{path}:{number}: not 'Key = value', so {outcome} Comments start with ';'.")
+        elif section + key in settings:
+            raise InputError(f"{path}:{number}: {key} is set twice, so {outcome} Remove one.")
+        else:
+            settings[section + key] = value
+    return settings
+
+
+def describe_config() -> str:
+    """A sentence for errors about streams that cannot be seen."""
+    path = config_in_force()
+    settings = read_config(path) if path else {}
+    scope, session = settings.get("multicast.ResolveScope", "site"), settings.get("lab.SessionID", "default")
+    return (
+        f"LSL settings in force: {path or 'the defaults'} (scope {scope}, session '{session}', "
+        f"{settings.get('ports.PortRange', '32')} ports). A sender must be in that scope and session."
+    )
+
+
+@cache
+def load_lsl() -> Any:
+    """pylsl, once its settings are known to be sound."""
+    path, first = config_in_force(), "pylsl" not in sys.modules
+    if path:
+        read_config(path)
+    try:
+        import pylsl
+    except RuntimeError as error:
+        raise InputError(f"LSL cannot be used. {' '.join(str(error).split())}") from None
+    if first and not path and hasattr(pylsl.lib.lib, "lsl_set_config_content"):
+        pylsl.set_config_content(_as_text(_QUIET))
+    pylsl.protocol_version()  # Makes it read the file now, while that is as we checked it.
+    return pylsl
+
+
+def _confines(settings: dict[str, str]) -> bool:
+    return _CONFINING.items() <= settings.items() and "multicast.AddressesOverride" not in settings
+
+
+def _as_text(settings: dict[str, str]) -> str:
+    sections: dict[str, str] = {}
+    for name, value in settings.items():
+        section, key = name.split(".")
+        sections[section] = sections.get(section, f"[{section}]\n") + f"{key} = {value}\n"
+    return "".join(sections.values())
