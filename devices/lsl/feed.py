@@ -1,0 +1,206 @@
+"""An open `lsl_in`. A thread keeps the connection; the samples of a numeric stream never pass through it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from ...engine import Feed, MyotickError, RunError, Signal, marker_code
+from . import receiving as at
+from .config import load_lsl
+from .connection import OFFSET_SECONDS, Connection, c_address, on_lsl_clock
+from .discovery import SETTLE_SECONDS, Seen, Wanted, listing, look
+from .health import Health
+
+_WATCH_SECONDS = 0.25
+_FUNCTIONS = {
+    at.PULL: "lsl_pull_sample_d",
+    at.AVAILABLE: "lsl_samples_available",
+    at.WAS_RESET: "lsl_was_clock_reset",
+    at.CLOCK: "lsl_local_clock",
+}
+
+
+class LslFeed(Feed):
+    live = True
+
+    def __init__(
+        self,
+        node_name: str,
+        signal: Signal,
+        connection: Connection,
+        wanted: Wanted,
+        *,
+        buffer_seconds: int,
+        least_gap: float,
+        on_arrival: bool,
+    ) -> None:
+        super().__init__(signal)
+        self._first, self._header = connection.seen, connection.header
+        self.stream_name, self.xml = self._header.name, self._header.xml
+        # The tick has int64 only as float64.
+        self.format = "double64" if self._header.format == "int64" else self._header.format
+        self.link, self.times = at.new_state(signal.rate, least_gap, on_arrival)
+        self.link[list(_FUNCTIONS)] = [c_address(name) for name in _FUNCTIONS.values()]
+        if not signal.text:
+            self.poll = at.receive.bind(held=[0.0] * signal.width, link=self.link, times=self.times)
+        self._label = f"{node_name} (LSL stream {self._first.name!r})"
+        self._wanted, self._buffer_seconds = wanted, buffer_seconds
+        self._connection: Connection | None = connection
+        self._retired: list[Connection] = []
+        self._refused: set[str] = set()
+        self._closing = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._failure: Exception | None = None
+
+    def attach(self) -> None:
+        self._health = Health(self._label, self.signal.rate, self.link, self.times, self.run.journal)
+
+    def prepare(self) -> None:
+        """Subscribing only now leaves no backlog from the time spent compiling."""
+        assert self._connection
+        self._connection.subscribe()
+        self._offer(self._connection)
+        self._adopt_offer()
+
+    def start(self) -> None:
+        self.origin = self.times[at.ORIGIN] = on_lsl_clock(self.run.start_time)
+        for work in (self._keep_connected, self._read_markers)[: 1 + self.signal.text]:
+            self._threads.append(threading.Thread(target=self._guard, args=[work], daemon=True))
+            self._threads[-1].start()
+
+    def service(self) -> None:
+        self.lost = int(self.link[at.LOST])
+        self._health.review()
+        if failure := self._failure:
+            self._failure = None
+            raise RunError(f"{self._label} failed: {failure!r}") from failure
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+        if self._threads and not self.link[at.SAMPLES]:
+            self._health.warn("empty", "it sent nothing during the run.")
+        for connection in filter(None, [self._connection, *self._retired]):
+            connection.close()
+
+    def _guard(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            self._failure = error
+
+    def _offer(self, connection: Connection | None) -> None:
+        if connection:
+            if connection.offset is None:
+                self._health.warn("offset", "its clock cannot be measured. Does a firewall block UDP?")
+            self._note_offset(connection)
+            self.times[[at.OFFERED_OFFSET, at.OFFERED_SINCE]] = connection.offset or 0.0, connection.since
+        if self._connection and self._connection is not connection:
+            self._retired.append(self._connection)
+        self._connection = connection
+        self.link[at.OFFERED] = connection.address if connection else 0
+
+    def _adopt_offer(self) -> None:
+        """What the kernel's `adopt_offer` does, for when Python is the reader."""
+        self.times[[at.OFFSET, at.SINCE]] = self.times[[at.OFFERED_OFFSET, at.OFFERED_SINCE]]
+        self.link[at.INLET] = self.link[at.OFFERED]
+
+    def _note_offset(self, connection: Connection) -> None:
+        if measured := connection.measure_offset():
+            self.clock_offsets.append(measured)
+            if self.link[at.INLET] == connection.address:
+                self.times[at.OFFSET] = measured[1]
+
+    def _keep_connected(self) -> None:
+        samples, measured_at = 0, time.monotonic()
+        while not self._closing.wait(_WATCH_SECONDS):
+            if self.link[at.INLET] != self.link[at.OFFERED]:
+                continue
+            while self._retired:
+                self._retired.pop().close()
+            quiet, samples = samples == self.link[at.SAMPLES], int(self.link[at.SAMPLES])
+            connection = self._connection
+            sender = "gone" if connection is None else connection.sender() if quiet else "there"
+            if connection and (sender == "gone" or self.link[at.BROKEN]):
+                self._health.warn("gone", "its sender has stopped. Waiting for it to come back.")
+                self._offer(None)
+            elif sender != "there":
+                self._look_for_successor()
+            elif connection and time.monotonic() - measured_at > OFFSET_SECONDS:
+                self._note_offset(connection)
+                measured_at = time.monotonic()
+
+    def _look_for_successor(self) -> None:
+        present = self._connection.seen.uid if self._connection else ""
+        candidates = [seen for seen in look(SETTLE_SECONDS) if self._succeeds(seen) and seen.uid != present]
+        candidates = [seen for seen in candidates if seen.source_id == self._first.source_id] or candidates
+        if len(candidates) > 1:
+            self._refuse(candidates, f"{len(candidates)} streams could take its place:{listing(candidates)}")
+        elif candidates and candidates[0].uid not in self._refused:
+            try:
+                self._rejoin(candidates[0])
+            except MyotickError as error:
+                self._health.warn("unreachable", str(error))
+
+    def _succeeds(self, seen: Seen) -> bool:
+        """The source id may differ, since pylsl makes up a new one for each process."""
+        first = self._first
+        return self._wanted.matches(seen) and (seen.name, seen.type, seen.host) == (
+            first.name,
+            first.type,
+            first.host,
+        )
+
+    def _rejoin(self, seen: Seen) -> None:
+        first, same = self._first, "It is ignored: restart the sender as it was, or restart the run."
+        if (seen.width, seen.rate, seen.format) != (first.width, first.rate, first.format):
+            return self._refuse([seen], f"it came back with {seen.shape}, not {first.shape}. {same}")
+        connection = Connection(seen, self._buffer_seconds)
+        if (connection.header.channels, connection.header.units) != (
+            self._header.channels,
+            self._header.units,
+        ):
+            return self._refuse([seen], f"it came back with other channel names or units. {same}")
+        connection.subscribe()
+        self._offer(connection)
+        other = f", now with source_id {seen.source_id!r}" * (seen.source_id != first.source_id)
+        self._health.warn("back", f"it is back{other}.")
+
+    def _refuse(self, streams: list[Seen], reason: str) -> None:
+        if (key := " ".join(seen.uid for seen in streams)) not in self._refused:
+            self._refused.add(key)
+            self._health.warn("refused", reason)
+
+    def _read_markers(self) -> None:
+        """Text needs Python, to be turned into codes."""
+        local_clock, link, times = load_lsl().local_clock, self.link, self.times
+        reading = self._connection
+        while not self._closing.is_set():
+            cells, raw = self._next_marker(reading)
+            if raw is None:
+                offered = self._connection
+                if link[at.OFFERED] == (offered.address if offered else 0) != link[at.INLET]:
+                    reading, link[at.BROKEN] = offered, 0
+                    self._adopt_offer()
+                continue
+            now = times[at.POLLED_AT] = local_clock()
+            stamp = at.account(at.place(raw, now, 0, link, times), now, link, times)
+            codes = [marker_code(cell.decode(errors="replace")) for cell in cells]
+            while not self.inbox.put([stamp], [codes], raw=[raw if raw == raw else math.inf]):
+                if self._closing.wait(0.001):
+                    return
+
+    def _next_marker(self, connection: Connection | None) -> tuple[list[bytes], float | None]:
+        if connection is None or self.link[at.BROKEN]:
+            self._closing.wait(0.05)
+            return [], None
+        try:
+            cells, raw = connection.inlet.pull_sample(0.05)
+            if not connection.strayed():
+                return cells, raw
+        except RuntimeError:
+            self.link[at.LOST] += connection.inlet.samples_available()
+        self.link[at.BROKEN] = 1
+        return [], None
