@@ -1,0 +1,1 @@
+"""What the console shows the participant. Each node passes its input on unchanged."""

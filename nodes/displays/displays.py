@@ -1,0 +1,98 @@
+"""Nodes that ask the console for a display. They compute nothing, so a graph runs the same unwatched."""
+
+import numpy as np
+
+from ...engine import Field, Node, ParameterError, Setup, Step, Vector, kernel
+from ...engine.plan import copy_row
+from ..control.values import NotNegative
+
+Range = tuple[float, float]
+
+
+@kernel
+def pass_on(x: Vector, target: Vector, size: Vector, y: Vector) -> None:
+    for channel in range(x.size):
+        y[channel] = x[channel]
+
+
+class Display(Node):
+    keeps_shape = True
+    title: str = Field(default="", max_length=200, description="Shown above it; by default the node's name.")
+
+    def pass_through(self, setup: Setup) -> Step:
+        """The other ports never hold up or drop a row of the first."""
+        others = list(setup.inputs)[1:]
+        before = {port: np.full(setup.inputs[port].width, np.nan) for port in others}
+        return Step(pass_on.bind(), setup.input, before=before, newest=others)
+
+
+def _require_rising(key: str, ends: Range) -> None:
+    if not ends[0] < ends[1]:
+        raise ParameterError(key, f"write {key} as [lowest, highest], not [{ends[0]:g}, {ends[1]:g}].")
+
+
+class ShowEffort(Display):
+    """Shows a bar for each channel in the console, with a band of `target` ± `tolerance` to stay in.
+
+    `target` and `tolerance` are numbers or ports: one value for all bars, or one each. The output is the input.
+    """
+
+    type_name = "show_effort"
+    inputs = ("in", "target", "tolerance")
+    optional_inputs = ("target", "tolerance")
+    example = {"target": 0.3, "tolerance": 0.05}
+    target: float | list[float] | None = Field(default=None, description="The middle of the band, if any.")
+    tolerance: NotNegative | list[NotNegative] = Field(default=0.05, description="Half the band's height.")
+    range: Range = Field(default=(0, 1), description="The values at the foot and the top of a bar.")
+
+    def build(self, setup: Setup) -> Step:
+        _require_rising("range", self.range)
+        for port, numbers in (("target", self.target), ("tolerance", self.tolerance)):
+            if port not in setup.inputs:
+                setup.per_channel(port, numbers or 0)
+            elif setup.inputs[port].width != 1:
+                setup.require_width(port, setup.input.width)
+        return self.pass_through(setup)
+
+
+class ShowCursor(Display):
+    """Shows two channels as a cursor in the console, with a round target and a path to trace.
+
+    `target` and `radius` are numbers or ports. A target that is missing (NaN) is hidden. The output is the input.
+    """
+
+    type_name = "show_cursor"
+    inputs = ("in", "target", "radius")
+    optional_inputs = ("target", "radius")
+    example = {"target": [0.5, 0], "radius": 0.1}
+    example_inputs = {"in": 2}
+    target: tuple[float, float] | None = Field(default=None, description="The target's centre, if any.")
+    radius: float = Field(default=0.1, gt=0, description="Of the target, in the input's units.")
+    range: Range = Field(default=(-1, 1), description="What is visible, on both axes.")
+    y_range: Range | None = Field(default=None, description="What is visible upwards, where that differs.")
+    path: list[tuple[float, float]] = Field(default=[], max_length=10_000, description="Points of a line.")
+    trail: float = Field(
+        default=0, ge=0, le=60, description="Seconds for which cursor and target leave a trace."
+    )
+
+    def build(self, setup: Setup) -> Step:
+        _require_rising("range", self.range)
+        _require_rising("y_range", self.y_range or self.range)
+        for port, width in (("in", 2), ("target", 2), ("radius", 1)):
+            setup.require_width(port, width)
+        return self.pass_through(setup)
+
+
+class ShowNetwork(Display):
+    """Shows one channel per pair of muscles (0-1, 0-2 .. 1-2 ..) as a network in the console.
+
+    The operator sees every `coherence` node without it; with it, so does the participant. The output is the input.
+    """
+
+    type_name = "show_network"
+    example_inputs = {"in": 6}
+    range: Range = Field(default=(0, 1), description="The weights of an unseen line and of the boldest.")
+
+    def build(self, setup: Setup) -> Step:
+        _require_rising("range", self.range)
+        return Step(copy_row.bind(), setup.input)
