@@ -55,6 +55,8 @@ class Feed(Device):
     `stamp[0]` is the row's time in the run, preset to the tick's. `stamp[1]` may take its raw stamp,
     or NaN for a row that only marks a gap.
     """
+    follows: bool = False
+    """Though live, it does not keep a run going past the end of its files. A robot's state is such."""
     origin: float | None = None
     """The run's time 0 on the clock that saved and recorded stamps should use."""
     budget: int | None = None

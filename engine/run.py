@@ -94,7 +94,7 @@ class Run:
                 self.devices.append(self.outlets[unit.name])
         self.feeds = {name: feed for name, feed in self.feeds.items() if name in wiring.units}
         self._scheduled = [feed for feed in self.feeds.values() if isinstance(feed, ScheduledFeed)]
-        self._has_live_feed = any(feed.live for feed in self.feeds.values())
+        self._has_live_feed = any(feed.live and not feed.follows for feed in self.feeds.values())
         self.realtime = bool(realtime) or any(device.live for device in self.devices)
         self.ticker.control[at.REALTIME] = self.realtime
         self.storage = Storage(self.realtime, history)
