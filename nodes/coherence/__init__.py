@@ -1,0 +1,1 @@
+"""Muscle networks: coherence between sensors, and measures of the network that it forms."""
