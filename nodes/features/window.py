@@ -19,13 +19,13 @@ class Windowed(Node):
     def timing(self, setup: Setup, least: int = 1) -> dict[str, Any]:
         """The arguments of `is_due`."""
         window = setup.rows("window", self.window, least)
-        return {"wait": [window], "window": window, "step": self._step_rows(setup)}
+        return {"wait": [window], "window": window, "step": self.step_rows(setup)}
 
     def output(self, setup: Setup, unit: str | None = None) -> Signal:
-        rate = setup.rate / self._step_rows(setup)
+        rate = setup.rate / self.step_rows(setup)
         return setup.input.at_rate(rate) if unit is None else Signal.of(setup.input.channels, rate, unit)
 
-    def _step_rows(self, setup: Setup) -> int:
+    def step_rows(self, setup: Setup) -> int:
         return 1 if self.step is None else setup.rows("step", self.step)
 
 

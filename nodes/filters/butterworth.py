@@ -1,16 +1,11 @@
-"""Butterworth filters, designed by scipy."""
+"""Butterworth filters."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...engine import Field, Node, ParameterError, Setup, Step
 from .biquads import cascade
-
-
-def butterworth(order: int, edges: float | list[float], kind: str, rate: float) -> NDArray[np.float64]:
-    from scipy.signal import butter
-
-    return np.asarray(butter(order, edges, kind, fs=rate, output="sos"))
+from .design import butterworth
 
 
 class _Butterworth(Node):
@@ -95,5 +90,5 @@ class Notch(_Butterworth):
                 f"{setup.rate:g} Hz input. Choose at most {fitting}.",
             )
         return np.vstack(
-            [butterworth(self.order, [c - half, c + half], "bandstop", setup.rate) for c in centres]
+            [butterworth(self.order, [c - half, c + half], "bandstop", setup.rate, "width") for c in centres]
         )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...engine import Ints, helper
 from ..maths.portable import log
 
-# SplitMix64 (Steele, Lea and Flood, 2014).
+# The constants of SplitMix64.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 

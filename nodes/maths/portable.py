@@ -1,6 +1,7 @@
 """Functions made of + - * / alone. The system's own differ in the last bit from one processor to the next."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,10 @@ def log(x: float) -> float:
 
 
 @helper
-def sin_turns(turns: float) -> float:
-    """sin(2π turns), within a few ulp."""
+def sin_turns(turns: Any) -> Any:
+    """sin(2π turns), within a few ulp. Outside a kernel it also takes arrays."""
     turns = turns - np.rint(turns)
-    if abs(turns) > 0.25:
-        turns = math.copysign(0.5, turns) - turns
-    angle = math.tau * turns
+    angle = math.tau * np.copysign(np.minimum(abs(turns), 0.5 - abs(turns)), turns)
     series = 1.0
     for even in range(22, 0, -2):
         series = 1.0 - series * (angle * angle * (1.0 / (even * (even + 1))))
@@ -37,6 +36,6 @@ def sin_turns(turns: float) -> float:
 
 
 @helper
-def cos_turns(turns: float) -> float:
+def cos_turns(turns: Any) -> Any:
     """cos(2π turns), within 1e-15."""
     return sin_turns(0.25 - abs(turns - np.rint(turns)))

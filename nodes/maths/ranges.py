@@ -11,7 +11,7 @@ def clamp(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-class _Bounded(Node):
+class Bounded(Node):
     keeps_shape = True
     example = {"low": -1, "high": 1}
     low: float | list[float] | None = Field(
@@ -19,8 +19,8 @@ class _Bounded(Node):
     )
     high: float | list[float] | None = Field(default=None, description="The greatest value, likewise.")
 
-    def bounds(self, setup: Setup) -> dict[str, Vector]:
-        if self.low is None and self.high is None:
+    def bounds(self, setup: Setup, required: bool = True) -> dict[str, Vector]:
+        if required and self.low is None and self.high is None:
             raise ParameterError("low", "it has no bounds. Give 'low', 'high' or both.")
         low = setup.per_channel("low", -np.inf if self.low is None else self.low)
         high = setup.per_channel("high", np.inf if self.high is None else self.high)
@@ -36,7 +36,7 @@ def clip(x: Vector, y: Vector, low: Vector, high: Vector) -> None:
         y[channel] = clamp(x[channel], low[channel], high[channel])
 
 
-class Clip(_Bounded):
+class Clip(Bounded):
     """Keeps each value between bounds. A missing value (NaN) stays missing."""
 
     type_name = "clip"
@@ -51,7 +51,7 @@ def mask(x: Vector, y: Vector, low: Vector, high: Vector) -> None:
         y[channel] = x[channel] if low[channel] <= x[channel] <= high[channel] else np.nan
 
 
-class Mask(_Bounded):
+class Mask(Bounded):
     """Makes values outside the bounds missing (NaN). A value on a bound is kept.
 
     Follow it with `fill`, or with a moving window that has `ignore_missing: true`.
