@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import math
 from typing import Any, Literal
 
 from ...engine.errors import InputError, RunError
@@ -16,6 +17,7 @@ CONNECT_SECONDS = 5.0
 OFFSET_SECONDS = 2.0
 """How often liblsl measures the sender's clock."""
 _PROBE_SECONDS = 1.0
+_MOST_BUFFERED = 4_000_000
 
 
 def c_address(name: str) -> int:
@@ -39,7 +41,7 @@ class Connection:
     read. It may settle on a sender with another rate or on another computer, so readers stop once `strayed`.
     """
 
-    def __init__(self, seen: Seen, buffer_seconds: int = 360) -> None:
+    def __init__(self, seen: Seen, buffer_seconds: float = 360) -> None:
         self.seen = seen
         self.offset: float | None = None
         """What to add to its stamps to get this computer's clock, once measured."""
@@ -47,8 +49,10 @@ class Connection:
         self._lsl = load_lsl()
         if not seen.width or seen.format == "undefined":
             raise InputError(f"the LSL stream {seen} carries no values.")
+        # liblsl counts whole seconds, or hundreds of samples where there is no rate.
+        length = math.ceil(min(buffer_seconds, _MOST_BUFFERED / seen.rate)) if seen.rate else 3600
         try:
-            self.inlet: Any = self._lsl.StreamInlet(seen.info, buffer_seconds, as_numpy=True)
+            self.inlet: Any = self._lsl.StreamInlet(seen.info, length, as_numpy=True)
             self.measure_offset()
             info = self.inlet.info(CONNECT_SECONDS)
         except RuntimeError:
@@ -64,8 +68,9 @@ class Connection:
     def address(self) -> int:
         return self.inlet.obj.value
 
-    def subscribe(self) -> None:
-        self.measure_offset(CONNECT_SECONDS / 2)
+    def subscribe(self, offset_seconds: float = CONNECT_SECONDS / 2) -> None:
+        """First waits so long for the clock offset."""
+        self.measure_offset(offset_seconds)
         self.since = self._lsl.local_clock()
         """No sample is older than this."""
         try:

@@ -31,7 +31,7 @@ class LslFeed(Feed):
         connection: Connection,
         wanted: Wanted,
         *,
-        buffer_seconds: int,
+        buffer_seconds: float,
         least_gap: float,
         on_arrival: bool,
     ) -> None:

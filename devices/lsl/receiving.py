@@ -13,6 +13,7 @@ MOST_AHEAD = 0.1
 """Stamps are held back to this far in the future, or a dead source would still look fresh."""
 PROBATION = 0.05
 """After a jump in the stamps, how long the samples that would fill it have to turn up."""
+USUAL_GAP = 0.25
 _LEAST_EXACT_GAP = 0.005
 
 # Whole numbers in `link`. Python writes OFFERED, and the tick answers by copying it to INLET.

@@ -9,9 +9,9 @@ from pydantic import model_validator
 from ...engine import Feed, Field, ParameterError, RunError, Setup, Signal, Source, limits, same_unit
 from ..formats.stream import StreamHeader
 from .discovery import SETTLE_SECONDS, Wanted, look_for, only_one, what_was_seen
+from .receiving import USUAL_GAP
 
 _PATIENCE_SECONDS = 1.0
-_MOST_BUFFERED = 20_000_000
 
 
 class LslIn(Source):
@@ -29,7 +29,7 @@ class LslIn(Source):
     source_id: str | None = Field(None, description="Its source id, often the device's serial number.")
     host: str | None = Field(None, description="The name of the computer that sends it.")
     timeout: float = Field(
-        30, gt=0, le=86_400, description="How long to wait for it at the start, in seconds."
+        15, gt=0, le=86_400, description="How long to wait for it at the start, in seconds."
     )
     rate: float | None = Field(
         None, ge=0, description="The rate it must declare; with `channels`, `check` then needs no stream."
@@ -48,7 +48,9 @@ class LslIn(Source):
     stamps: Literal["source", "arrival"] = Field(
         "source", description="Use the sender's stamps, or stamp samples as they arrive."
     )
-    gap: float = Field(0.25, gt=0, description="The least jump in jittery stamps that is a gap, in seconds.")
+    gap: float = Field(
+        USUAL_GAP, gt=0, description="The least jump in jittery stamps that is a gap, in seconds."
+    )
     buffer: float = Field(
         60, gt=0, le=3600, description="The most seconds of backlog, rounded up. Older samples are lost."
     )
@@ -104,17 +106,14 @@ class LslIn(Source):
                 f"no LSL stream with {wanted} appeared in {self.timeout:g} s. Start its sender, raise 'timeout', "
                 f"or give --input {setup.name}=FILE. {what_was_seen(streams, self.name)}",
             )
-        seen = only_one(wanted, matches)
-        # For an irregular stream liblsl counts hundreds of samples, not seconds.
-        seconds = math.ceil(min(self.buffer, _MOST_BUFFERED / seen.rate)) if seen.rate else 360
-        connection = Connection(seen, seconds)
+        connection = Connection(only_one(wanted, matches), self.buffer)
         signal, on_arrival = self._signal(connection.header), self.stamps == "arrival"
         return LslFeed(
             setup.name,
             signal,
             connection,
             wanted,
-            buffer_seconds=seconds,
+            buffer_seconds=self.buffer,
             least_gap=self.gap,
             on_arrival=on_arrival,
         )

@@ -1,0 +1,55 @@
+"""`myotick play`."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...devices.formats.reading import open_file, pick_stream
+from ...devices.lsl.player import Player
+from ...engine.errors import InputError
+from ...engine.interrupts import stopping_on_signals
+from ..listing import counted, is_journal, print_warnings
+from ..lsl_options import LocalOption, print_event, require_positive
+from ..read_options import RateOption, ReadOption, read_options
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, in any format myotick reads.")],
+    chosen: Annotated[
+        list[str] | None, typer.Option("--stream", help="Play only this name, type or index; may repeat.")
+    ] = None,
+    speed: Annotated[float, typer.Option(help="2 is twice as fast. The declared rates stay.")] = 1.0,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")] = False,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="S", help="Hold the start up to so long, until every stream has a consumer."),
+    ] = 3.0,
+    local: LocalOption = False,
+    rate: RateOption = None,
+    read: ReadOption = None,
+) -> None:
+    """Publish a file's streams on LSL, with their descriptions and timing."""
+    require_positive("--speed", speed)
+    require_positive("--wait", wait, or_zero=True)
+    contents = open_file(file, read_options(rate, read))
+    print_warnings(contents.warnings)
+    picked = [id(pick_stream(contents, selector, file)) for selector in chosen or ()]
+    streams = [
+        stream
+        for stream in contents.streams
+        if stream.header.channels and (id(stream) in picked if picked else not is_journal(stream.header))
+    ]
+    if not any(stream.samples for stream in streams):
+        raise InputError(f"{file} has no samples to play.")
+    if not all(stream.timed for stream in streams):
+        raise InputError(f"{file} has neither times nor a rate. Give --rate HZ.")
+    player = Player(streams, speed)
+    player.journal.listeners.append(print_event)
+    with contextlib.suppress(KeyboardInterrupt), stopping_on_signals(player.stop):
+        player.run(loop=loop, wait=wait)
+    print(
+        f"Played {counted(player.samples, 'sample')} of {counted(len(streams), 'stream')}, "
+        f"ended by {player.reason}."
+    )
