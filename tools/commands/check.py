@@ -8,6 +8,7 @@ from ...engine import check
 from ...engine.plan import Plan
 from ..graph_options import GraphArgument, InputOption, PluginOption, SetOption, open_graph
 from ..inputs import input_feeds
+from ..lsl_options import LocalOption
 from ..read_options import RateOption, ReadOption, read_options
 
 
@@ -16,6 +17,7 @@ def command(
     inputs: InputOption = None,
     overrides: SetOption = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")] = None,
+    local: LocalOption = False,
     plugins: PluginOption = None,
     rate: RateOption = None,
     read: ReadOption = None,

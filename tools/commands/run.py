@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from ...devices.file import File, FileFeed
+from ...devices.lsl.labrecorder import LabRecorder
 from ...devices.recording.recorder import Recorder
 from ...engine import Run
 from ..graph_options import (
@@ -18,6 +19,7 @@ from ..graph_options import (
     open_graph,
 )
 from ..inputs import input_feeds
+from ..lsl_options import LocalOption
 from ..read_options import RateOption, ReadOption, read_options
 from ..running import run_to_end
 
@@ -33,6 +35,10 @@ def command(
     duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after so many seconds.")] = None,
     realtime: RealtimeOption = False,
     arm: Annotated[bool, typer.Option("--arm", help="Let real robots move.")] = False,
+    local: LocalOption = False,
+    labrecorder: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Start and stop LabRecorder with the run.")
+    ] = None,
     overwrite: OverwriteOption = False,
     plugins: PluginOption = None,
     rate: RateOption = None,
@@ -46,9 +52,12 @@ def command(
     ]
     files += [feed.path for feed in feeds.values() if isinstance(feed, FileFeed)]
     saves = checked_saves(save, record, files, overwrite)
+    remote = LabRecorder(labrecorder) if labrecorder is not None else None
     with Run(graph, feeds, duration=duration, realtime=realtime, arm=arm) as run:
         if record:
             run.add(Recorder(record, overwrite=overwrite, also=[edge for edge, _ in saves]))
+        if remote:
+            run.add(remote)
         run_to_end(run, saves, overwrite)
     if record:
         print(f"Recorded {record}.")
