@@ -19,6 +19,8 @@ class Device:
     run: "Run"
     live: bool = False
     """It needs the run to keep real time."""
+    prepares_last: bool = False
+    """Its samples queue up once it has prepared, so it lets the slow connections of others go first."""
     lost: int = 0
     """Samples that it knows it lost."""
 

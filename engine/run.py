@@ -179,7 +179,7 @@ class Run:
             feed.inbox = Inbox(self.storage.rings[name])
         for feed in self._scheduled:
             feed.refill()
-        for device in self.devices:
+        for device in sorted(self.devices, key=lambda device: device.prepares_last):
             device.prepare()
         self.start_time = clock.seconds() + SERVICE_SECONDS
         self.ticker.control[at.START_NS] = round(self.start_time * 1e9)

@@ -22,7 +22,7 @@ _FUNCTIONS = {
 
 
 class LslFeed(Feed):
-    live = True
+    live = prepares_last = True
 
     def __init__(
         self,
