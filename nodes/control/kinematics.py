@@ -3,6 +3,7 @@
 import math
 
 from ...engine import Matrix, Vector, helper
+from ..maths.portable import cos_turns, sin_turns
 
 
 @helper
@@ -11,8 +12,8 @@ def fill_jacobian(angles: Vector, lengths: Vector, jacobian: Matrix) -> None:
     heading = 0.0
     for link in range(lengths.size):
         heading += angles[link]
-        jacobian[0, link] = -lengths[link] * math.sin(heading)
-        jacobian[1, link] = lengths[link] * math.cos(heading)
+        jacobian[0, link] = -lengths[link] * sin_turns(heading / math.tau)
+        jacobian[1, link] = lengths[link] * cos_turns(heading / math.tau)
     for link in range(lengths.size - 2, -1, -1):
         jacobian[0, link] += jacobian[0, link + 1]
         jacobian[1, link] += jacobian[1, link + 1]

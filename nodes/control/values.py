@@ -1,5 +1,6 @@
 """Parameter types and guards that controllers and plants share."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +10,6 @@ from ...engine import Field, helper, limits
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Rate = Annotated[float, Field(ge=1, le=limits.RATE)]
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 # State this small is on its way to the denormals, which are a hundred times slower.
 _SILENT = 1e-100
@@ -29,6 +29,11 @@ def clamp(value: float, low: float, high: float) -> float:
 @helper
 def flushed(value: float) -> float:
     return 0.0 if abs(value) < _SILENT else value
+
+
+def smoothing(seconds: float, rate: float) -> float:
+    """The share of the gap that a first-order lag closes on each row."""
+    return -math.expm1(-1 / (seconds * rate)) if seconds else 1.0
 
 
 def axis_names(axes: int) -> tuple[str, ...]:

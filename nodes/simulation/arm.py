@@ -7,6 +7,7 @@ import numpy as np
 from ...engine import EMIT, FAIL, Field, Matrix, Setup, Signal, Step, Vector, helper, kernel
 from ..control.kinematics import fill_jacobian
 from ..control.values import NotNegative, Positive, clamp, finite_or, flushed
+from ..maths.portable import cos_turns, sin_turns
 from .plant import DIVERGED, Plant, resistance
 
 _LONGEST_STEP = 1e-3
@@ -35,7 +36,7 @@ def _slope(
     fx, fy = _tip_force(state, jacobian, load, 0), _tip_force(state, jacobian, load, 1)
     w1, w2 = state[2], state[3]
     coupling = 0.5 * masses[1] * lengths[0] * lengths[1]
-    h, c = coupling * math.sin(state[1]), coupling * math.cos(state[1])
+    h, c = coupling * sin_turns(state[1] / math.tau), coupling * cos_turns(state[1] / math.tau)
     m22 = masses[1] * lengths[1] ** 2 / 3
     m12 = m22 + c
     m11 = (masses[0] / 3 + masses[1]) * lengths[0] ** 2 + m22 + 2 * c

@@ -26,6 +26,7 @@ def move_stage(
     travel: Vector,
     to_position: bool,
     omega: float,
+    follow: float,
     top_speed: float,
     acceleration: float,
     limb_mass: float,
@@ -40,7 +41,7 @@ def move_stage(
             safe = max(math.sqrt(acceleration * abs(error)), abs(v) - acceleration * dt)
             wanted = clamp(2 * servo_velocity(error, v, omega, dt) - v, -safe, safe)
         else:
-            wanted = v - math.expm1(-omega * dt) * (finite_or(command[axis], 0.0) - v)
+            wanted = v + follow * (finite_or(command[axis], 0.0) - v)
         wanted = clamp(clamp(wanted, -top_speed, top_speed), v - acceleration * dt, v + acceleration * dt)
         if time == 0.0:
             wanted = 0.0
@@ -87,6 +88,7 @@ class XyStage(Plant):
             travel=travel,
             to_position=self.mode == "position",
             omega=2 * math.pi * self.bandwidth,
+            follow=-math.expm1(-2 * math.pi * self.bandwidth / self.rate),
             top_speed=self.top_speed,
             acceleration=self.acceleration,
             limb_mass=self.limb_mass,

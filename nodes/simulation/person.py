@@ -1,0 +1,45 @@
+"""What the parts of the simulated person share: who they are, and how they vary."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...engine import Field, Ints, Node, Setup, helper
+from ..generators.random import random_state, uniform
+
+Identity = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+@helper
+def wander(value: float, pace: float, random: Ints) -> float:
+    """One step of a slow random process of variance 1. `pace` is the `smoothing` of its time constant."""
+    return (1.0 - pace) * value + math.sqrt(12.0 * pace * (2.0 - pace)) * (uniform(random) - 0.5)
+
+
+@helper
+def saturating(level: float, knee: float) -> float:
+    """Rises from 0 to 1 as `level` does, ever more slowly. A small `knee` bends it more."""
+    return level * (1.0 + knee) / (level + knee)
+
+
+def traits(subject: str, *identity: int) -> np.random.RandomState:
+    """Draws that stay the same for one person or day. numpy keeps this generator's streams unchanged."""
+    return np.random.RandomState([*subject.encode(), *identity])
+
+
+def round_the_limb(
+    sensors: NDArray[np.float64], sources: NDArray[np.float64], reach: float
+) -> NDArray[np.float64]:
+    """How well each sensor sees each source, from 1 down. Places and `reach` are in turns."""
+    apart = sensors[:, None] - sources
+    return np.exp(-0.5 * ((apart - np.rint(apart)) / reach) ** 2)
+
+
+class PersonPart(Node):
+    person: Identity = Field(default=0, description="Who it is. Each number is another body.")
+    seed: Identity = Field(default=0, description="Which trial it is. Each number gives other noise.")
+
+    def random_state(self, setup: Setup, day: int = 0) -> NDArray[np.int64]:
+        return random_state(f"{setup.name} {self.person} {day} {self.seed}")
