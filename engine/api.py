@@ -68,9 +68,8 @@ def run_graph(
 ) -> dict[str, Rows]:
     """Runs what `outputs` need to the end, opening no sink, and returns their rows. By default, every node's."""
     with Run(graph, feeds, duration=duration, only=outputs, open_sinks=False) as run:
-        collectors = {
-            name: run.add(Collector(name)) for name in (graph.nodes if outputs is None else outputs)
-        }
+        present = [name for name in graph.nodes if run.plan.edge(name) in run.plan.signals]
+        collectors = {name: run.add(Collector(name)) for name in (present if outputs is None else outputs)}
         run.run()
     return {name: collector.read() for name, collector in collectors.items()}
 

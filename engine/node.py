@@ -101,6 +101,10 @@ class Node(Parameters):
     def check_inputs(self, setup: Setup) -> None:
         """For a node with no feed-through: called once its inputs are known. Raises ParameterError."""
 
+    def offline_edges(self) -> list[str]:
+        """Edges that it names but never reads on the tick, such as labels. See `Wiring.optional`."""
+        return []
+
     def loop_width(self) -> int | None:
         """For a node that closes a loop: its number of channels, where its parameters tell."""
         return None

@@ -36,21 +36,39 @@ class Plan:
 
     def __init__(self, wiring: Wiring, open_source: SourceOpener = describe_source) -> None:
         self.wiring, self.graph = wiring, wiring.graph
-        self.units = [unit for stage in wiring.stages for unit in stage.units]
+        self.stages = list(wiring.stages)
+        self.left_out: dict[str, str] = {}
+        """The optional units that could not be had, each with the reason where it has one of its own."""
         self.signals: dict[str, Signal] = {}
         self.budgets: dict[str, int] = {}
         """The most rows that each edge carries on one tick."""
         self.edge = wiring.edge
         self._problems = list(wiring.problems)
         self._needs = wiring.needs()
-        self._source_names = {unit.name for unit in self.units if unit.is_source}
+        self._source_names = {unit.name for unit in wiring.units.values() if unit.is_source}
         for stage in wiring.stages:
+            sound = len(self._problems)
             if stage.units[0].is_source:
                 self._open(stage.units[0], open_source)
             else:
                 self._build_stage(stage)
+            if stage.units[0].name in wiring.optional:
+                self._leave_out_if_lacking(stage, sound)
+        self.units = [unit for stage in self.stages for unit in stage.units]
         self.sizes = self._sizes()
         self.check_memory(self.sizes)
+
+    def _leave_out_if_lacking(self, stage: Stage, sound: int) -> None:
+        edges = [edge for unit in stage.units for edge in unit.outputs]
+        if len(self._problems) == sound and all(edge in self.budgets for edge in edges):
+            return
+        reason = " ".join(map(str, self._problems[sound:]))
+        del self._problems[sound:]
+        self.stages.remove(stage)
+        self.left_out |= {unit.name: reason for unit in stage.units}
+        for edge in edges:
+            self.signals.pop(edge, None)
+            self.budgets.pop(edge, None)
 
     def check_memory(self, sizes: dict[str, RingSize]) -> None:
         used = {

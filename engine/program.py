@@ -48,7 +48,7 @@ class Program:
         self.records: list[Record] = []
         self._held: list[NDArray[Any]] = []
         self._earlier = {record.unit.name: record.unit for record in earlier.records} if earlier else {}
-        for stage in plan.wiring.stages:
+        for stage in plan.stages:
             first = len(self.records)
             for unit in stage.units:
                 try:

@@ -84,6 +84,7 @@ class Run:
         wiring = Wiring(self.graph, self._stand_ins, self._only)
         self.feeds = {wiring.edge(name): feed for name, feed in feeds.items()}
         self.devices += self.feeds.values()
+        self._optional = wiring.optional
         self.plan = Plan(wiring, self._known_source if wiring.problems else self._open_source)
         for unit in self.plan.units:
             if self._open_sinks and isinstance(unit.node, Sink) and unit.setup and not unit.stands_in:
@@ -106,10 +107,14 @@ class Run:
             device.attach()
 
     def _known_source(self, unit: Unit, setup: Setup) -> Feed | Signal | None:
-        return self.feeds.get(unit.name) or describe_source(unit, setup)
+        if unit.name in self.feeds or unit.name in self._optional:
+            return self.feeds.get(unit.name)
+        return describe_source(unit, setup)
 
-    def _open_source(self, unit: Unit, setup: Setup) -> Feed:
+    def _open_source(self, unit: Unit, setup: Setup) -> Feed | None:
         if unit.name not in self.feeds:
+            if unit.name in self._optional and not (self._open_sinks and describe_source(unit, setup)):
+                return None
             assert isinstance(unit.node, Source)
             self.feeds[unit.name] = unit.node.open(setup)
             self.devices.append(self.feeds[unit.name])
@@ -150,7 +155,8 @@ class Run:
     def tap(self, reference: str) -> Tap:
         edge = self.plan.edge(reference)
         if edge not in self.plan.signals:
-            raise InputError(f"'{reference}' is not part of this run.")
+            reasons = [reason for reason in self.plan.left_out.values() if reason]
+            raise InputError(" ".join([f"'{reference}' is not part of this run.", *reasons]))
         return self.storage.tap(self.plan, edge)
 
     def profile(self, nodes: bool = False) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from . import ordering
-from .device import Source
+from .device import Sink, Source
 from .errors import InputError, ParameterError, Problem
 from .graph import Graph, NodeSpec, edge_name
 from .node import Composite, Node, Step
@@ -85,6 +85,8 @@ class Wiring:
         if only is not None:
             needed = ordering.upstream(self.needs(), [self.producers[self.edge(e)].name for e in only])
             self.units = {name: unit for name, unit in self.units.items() if name in needed}
+        self.optional = self._serving_only_offline() if only is None else set()
+        """Units that only lead to some node's `offline_edges`. A run goes without those that cannot be had."""
         self.stages = self._stages()
 
     def edge(self, reference: str) -> str:
@@ -93,6 +95,21 @@ class Wiring:
 
     def needs(self) -> dict[str, list[str]]:
         return {name: self._producers_of(unit.inputs.values()) for name, unit in self.units.items()}
+
+    def _serving_only_offline(self) -> set[str]:
+        def producers(references: Collection[str]) -> list[str]:
+            return self._producers_of([e for e in map(self._behind, references) if e in self.producers])
+
+        nodes = [spec.node for spec in self.graph.nodes.values() if spec.node]
+        offline = producers([edge for node in nodes for edge in node.offline_edges()])
+        needs = self.needs()
+        idle = ordering.upstream(needs, offline)
+        wanted = [
+            name
+            for name, unit in self.units.items()
+            if name not in idle or unit.stands_in or unit.is_plant or isinstance(unit.node, Sink)
+        ]
+        return idle - ordering.upstream(needs, wanted + producers(self.graph.record))
 
     def _producers_of(self, edges: Collection[str | None]) -> list[str]:
         return [self.producers[edge].name for edge in edges if edge]

@@ -29,7 +29,7 @@ def replay(
             )
     wiring = Wiring(graph)
     feeds = {name: recording.feed(name, graph.tick) for name in recording.inputs if name in wiring.producers}
-    for unit in wiring.units.values():
+    for unit in (unit for unit in wiring.units.values() if unit.name not in wiring.optional):
         if unit.is_source and unit.name not in feeds and not isinstance(unit.node, File):
             raise InputError(
                 f"{unit.spec.place}: {recording.path} has no input called '{unit.name}', and a replay opens no "
