@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ..devices.saver import Saver
 from ..engine import Run
+from .prompts import Prompter
 from .status import Status, summary
 
 
 def run_to_end(run: Run, saves: Sequence[tuple[str, Path]] = (), overwrite: bool = False) -> None:
     """Shows progress, saves the named edges and prints what came of it. Ctrl-C is an ordinary end."""
     savers = [run.add(Saver(name, path, overwrite=overwrite)) for name, path in saves]
+    run.add(Prompter())
     status = run.add(Status())
     with contextlib.suppress(KeyboardInterrupt):
         run.run()

@@ -1,0 +1,1 @@
+"""Guided sessions: phases, prompts, set-points and markers."""

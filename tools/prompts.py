@@ -1,0 +1,75 @@
+"""Follows a run's protocols, for the terminal and for anything else that shows prompts."""
+
+from typing import NamedTuple
+
+from ..engine import Device, Tap
+from ..nodes.protocol.phases import PlannedStep
+from ..nodes.protocol.protocol import Protocol
+from .listing import printable
+
+
+class Prompt(NamedTuple):
+    phase: str
+    text: str
+    number: int
+    """From 1. It passes `count` once the protocol is over."""
+    count: int
+    remaining: float | None
+    """Seconds, or None in a phase with no time limit."""
+    setpoints: dict[str, float]
+    """As the phase began."""
+
+
+class Prompter(Device):
+    """Keeps each protocol's newest Prompt in `current`, and adds a "prompt" event to the journal on each change.
+
+    The event has a `text`, which the terminal shows, only where the run keeps real time.
+    """
+
+    def __init__(self) -> None:
+        self.current: dict[str, Prompt] = {}
+        self._taps: dict[str, Tap] = {}
+        self._steps: dict[str, tuple[Protocol, list[PlannedStep]]] = {}
+
+    def attach(self) -> None:
+        for name, spec in self.run.graph.nodes.items():
+            if (
+                isinstance(spec.node, Protocol)
+                and self.run.plan.edge(f"{name}.progress") in self.run.plan.signals
+            ):
+                self._taps[name] = self.run.tap(f"{name}.progress")
+
+    def service(self) -> None:
+        for name, tap in self._taps.items():
+            rows, spec = tap.read().values, self.run.graph.nodes.get(name)
+            if not len(rows) or spec is None or not isinstance(spec.node, Protocol):
+                continue
+            if name not in self._steps or self._steps[name][0] is not spec.node:
+                self._steps[name] = spec.node, spec.node.steps()
+            changes = (rows[1:, 0] != rows[:-1, 0]).nonzero()[0] + 1
+            for index, remaining in rows[[0, *changes, -1]]:
+                self._show(name, int(index), float(remaining))
+
+    def _show(self, name: str, index: int, remaining: float) -> None:
+        protocol, steps = self._steps[name]
+        if not 0 <= index < len(steps):
+            return
+        step, earlier = steps[index], self.current.get(name)
+        setpoints = dict(zip(protocol.channels, step.start, strict=True))
+        left = None if step.seconds is None else remaining
+        prompt = self.current[name] = Prompt(
+            step.name, step.prompt, index + 1, len(steps) - 1, left, setpoints
+        )
+        if earlier is None or earlier.number != prompt.number:
+            shown = {"text": _line(prompt, step)} if self.run.realtime else {}
+            self.run.journal.add("prompt", node=name, phase=step.name, prompt=step.prompt, **shown)
+
+
+def _line(prompt: Prompt, step: PlannedStep) -> str:
+    if prompt.number > prompt.count:
+        return ">> The protocol is over."
+    # A random length is meant to surprise, so only a round one is told.
+    timed = step.seconds is not None and step.condition is None and step.seconds == round(step.seconds, 3)
+    length = f" ({step.seconds:g} s)" if timed else ""
+    words = " ".join(f"{prompt.phase}: {prompt.text}".split()) if prompt.text else prompt.phase
+    return printable(f">> [{prompt.number}/{prompt.count}] {words}{length}")
