@@ -1,6 +1,6 @@
 """Files that stand in for a graph's nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..devices.file import File, FileFeed
@@ -44,13 +44,8 @@ def stand_in(
     wiring = Wiring(graph)
     edge = wiring.edge(name)
     node = wiring.producers[edge].node
-    if isinstance(node, File):
-        declared = {key: getattr(node, key) for key in ReadOptions.model_fields}
-        options = ReadOptions(**(declared | options.model_dump(exclude_unset=True)))
-    contents = open_file(path, options)
-    if not all(s.timed for s in contents.streams) and (rate := getattr(node, "rate", None)):
-        contents = open_file(path, options.model_copy(update={"rate": rate}))
-    chosen = None if stream else _meant(contents, edge, node)
+    contents = open_for(node, path, options)
+    chosen = None if stream else meant_stream(contents, edge, node)
     if chosen is None:
         selector = stream or (node.stream if isinstance(node, File) and len(contents.streams) > 1 else None)
         try:
@@ -61,7 +56,20 @@ def stand_in(
     return node.labelled(feed) if isinstance(node, File) else feed
 
 
-def _meant(contents: Contents, edge: str, node: object) -> Stream | None:
+def open_for(
+    node: object, path: Path, options: ReadOptions, opener: Callable[..., Contents] = open_file
+) -> Contents:
+    """The file as that node would have it read."""
+    if isinstance(node, File):
+        declared = {key: getattr(node, key) for key in ReadOptions.model_fields}
+        options = ReadOptions(**(declared | options.model_dump(exclude_unset=True)))
+    contents = opener(path, options)
+    if not all(s.timed for s in contents.streams) and (rate := getattr(node, "rate", None)):
+        contents = opener(path, options.model_copy(update={"rate": rate}))
+    return contents
+
+
+def meant_stream(contents: Contents, edge: str, node: object) -> Stream | None:
     """The one stream recorded from this node, or called as the node's live stream or the node itself is."""
     if isinstance(node, File) and node.stream is not None:
         return None

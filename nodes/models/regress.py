@@ -1,0 +1,129 @@
+"""Estimates labels, such as force, from features."""
+
+import itertools
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import field_validator
+
+from ...engine import Field, InputError, ParameterError, Setup, Step
+from ...engine.errors import suggest
+from .dataset import Dataset, Floats, mean_and_scale
+from .estimators import ESTIMATORS
+from .forms import FORMS
+from .from_sklearn import Affine, after, rescaled
+from .job import Job
+from .model import Model, ModelError
+from .trainable import Supervised
+
+SEARCH_ROWS = 1500
+LEAST_ROWS = 10
+Positive = Annotated[float, Field(gt=0)]
+Setting = Positive | Annotated[list[Positive], Field(min_length=1, max_length=50)] | None
+
+
+class Regress(Supervised):
+    """Estimates `target` from its input, with a model that `myotick fit` makes.
+
+    Inputs and targets are scaled by the training rows. A setting that is left out, or given as a list, is
+    chosen by a grid search over whole files, trials or blocks of time. The output has the target's channels.
+    """
+
+    type_name = "regress"
+    example = {"estimator": "ridge", "model": "force.npz"}
+    estimator: str = Field(
+        default="ridge",
+        description=f"One of {', '.join(ESTIMATORS)}.",
+        json_schema_extra={"enum": [*ESTIMATORS]},
+    )
+    alpha: Setting = Field(default=None, description="The penalty of ridge and krr.")
+    C: Setting = Field(default=None, description="The cost of an error, for svr.")
+    gamma: Setting = Field(default=None, description="Of the kernel exp(-gamma |a - b|²), on scaled inputs.")
+    epsilon: Setting = Field(default=None, description="The error that svr ignores, on scaled targets.")
+    scale: Literal["zscore", "minmax", "none"] = Field(
+        default="zscore", description="How inputs are scaled. Targets are standardised unless it is none."
+    )
+    max_rows: int = Field(
+        default=4000, ge=LEAST_ROWS, le=15_000, description="svr and krr take at most so many, evenly spaced."
+    )
+
+    @field_validator("estimator")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in ESTIMATORS:
+            raise ValueError(f"unknown estimator '{name}'. {suggest(name, ESTIMATORS)}")
+        return name
+
+    def fit(self, data: Dataset, job: Job) -> Model:
+        estimator = ESTIMATORS[self.estimator]
+        data.require_rows(max(LEAST_ROWS, data.input.width + 2 if self.estimator == "linear" else 0))
+        if data.dead.all():
+            raise InputError("every input channel is dead (flat). Check the sensors and the graph.")
+        if estimator.keeps_rows and len(data) > self.max_rows:
+            job.entries["rows used"] = f"{self.max_rows:,} of {len(data):,}, evenly spaced (max_rows)"
+            data = data.thinned(self.max_rows)
+        settings = self._search(data, job)
+        job.progress(f"fitting {self.estimator} to {len(data):,} rows")
+        scaling, (mean, scale) = self._input_scaling(data), self._target_scaling(data)
+        fitted = estimator.make(**settings).fit(_scaled(data.x, scaling), (data.y - mean) / scale)
+        model = rescaled(after(scaling, estimator.export(fitted)), scale, mean)
+        job.entries |= {"estimator": self.estimator, "settings": settings}
+        return Model(model.arrays, {**model.info, "estimator": self.estimator, "settings": settings})
+
+    def build_fitted(self, setup: Setup, model: Model) -> Step:
+        form, target = str(model.info.get("form")), model.signal("target")
+        if form not in FORMS:
+            raise ModelError(f"has the unknown form '{form}'. Upgrade myotick, or run `myotick fit` again.")
+        return Step(FORMS[form](model, setup.input.width, target.width), target.at_rate(setup.input.rate))
+
+    def _input_scaling(self, data: Dataset) -> Affine:
+        centre, scale = np.zeros(data.input.width), np.ones(data.input.width)
+        if self.scale == "zscore":
+            centre, scale = mean_and_scale(data.x)
+        elif self.scale == "minmax":
+            centre, scale = data.x.min(axis=0), np.ptp(data.x, axis=0)
+        # A channel that was dead must not move the estimate if it comes back to life.
+        return Affine(centre, np.diag(1 / np.where(data.dead, np.inf, scale)))
+
+    def _target_scaling(self, data: Dataset) -> tuple[Floats, Floats]:
+        width = data.y.shape[1]
+        return (np.zeros(width), np.ones(width)) if self.scale == "none" else mean_and_scale(data.y)
+
+    def _candidates(self, data: Dataset) -> list[dict[str, float]]:
+        grid = ESTIMATORS[self.estimator].grid(data.input.width)
+        if "gamma" in grid:
+            variance = _scaled(data.x, self._input_scaling(data)).var(axis=0)[~data.dead].mean()
+            grid["gamma"] = [float(f"{gamma / variance:.4g}") for gamma in grid["gamma"]]
+        for name in ("alpha", "C", "gamma", "epsilon"):
+            if (given := getattr(self, name)) is None:
+                continue
+            if name not in grid:
+                takes = ", ".join(grid) or "no settings"
+                raise ParameterError(name, f"{self.estimator} has no {name}; it takes {takes}. Remove it.")
+            grid[name] = given if isinstance(given, list) else [given]
+        return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+    def _search(self, data: Dataset, job: Job) -> dict[str, float]:
+        """The candidate with the least squared error on held-out rows, each target counting alike."""
+        estimator, candidates = ESTIMATORS[self.estimator], self._candidates(data)
+        if len(candidates) == 1:
+            return candidates[0]
+        data = data.thinned(SEARCH_ROWS) if estimator.keeps_rows else data
+        unit, folds = data.folds()
+        errors, spread = np.zeros(len(candidates)), mean_and_scale(data.y)[1]
+        for number, fold in enumerate(folds, 1):
+            train, test = data.take(fold.train), data.take(fold.test)
+            scaling, (mean, scale) = self._input_scaling(train), self._target_scaling(train)
+            x, y, unseen = _scaled(train.x, scaling), (train.y - mean) / scale, _scaled(test.x, scaling)
+            for index, settings in enumerate(candidates):
+                job.progress(
+                    f"searching: fold {number} of {len(folds)}, setting {index + 1} of {len(candidates)}"
+                )
+                estimate = estimator.make(**settings).fit(x, y).predict(unseen).reshape(test.y.shape)
+                errors[index] += np.sum(((estimate * scale + mean - test.y) / spread) ** 2)
+        job.entries["search"] = f"{len(candidates)} settings, over {len(folds)} folds of whole {unit}"
+        return candidates[int(np.argmin(errors))]
+
+
+def _scaled(rows: Floats, scaling: Affine) -> Floats:
+    return (rows - scaling.centre) * np.diagonal(scaling.matrix)

@@ -1,0 +1,105 @@
+"""Scalings that are learned from recordings, channel by channel."""
+
+import numpy as np
+
+from ...engine import Field, InputError, ParameterError, Setup, Step, Vector, kernel
+from .dataset import Dataset, Floats, Spans
+from .job import Job
+from .matching import listed
+from .model import Model
+from .trainable import Trainable
+
+LEAST_ROWS = 5
+
+
+@kernel
+def rescale(x: Vector, y: Vector, zero: Vector, gain: Vector, least: float, most: float) -> None:
+    for channel in range(x.size):
+        value = (x[channel] - zero[channel]) * gain[channel]
+        y[channel] = least if value < least else most if value > most else value
+
+
+class Scaling(Trainable):
+    """y = (x - zero) / span. A channel that was dead gives 0."""
+
+    keeps_shape = True
+
+    def levels(self, data: Dataset) -> tuple[Floats, Floats]:
+        """Each channel's zero and span."""
+        raise NotImplementedError
+
+    def limits(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def fit(self, data: Dataset, job: Job) -> Model:
+        data.require_rows(LEAST_ROWS)
+        zero, span = self.levels(data)
+        span = np.where(data.dead, 0.0, span)
+        job.entries["levels"] = [
+            {"channel": name, "zero": low, "span": extent, "unit": unit}
+            for name, low, extent, unit in zip(data.input.channels, zero, span, data.input.units, strict=True)
+        ]
+        return Model({"zero": zero, "gain": 1 / np.where(span > 0, span, np.inf)})
+
+    def build_fitted(self, setup: Setup, model: Model) -> Step:
+        zero, gain = (model.array(name, setup.input.width) for name in ("zero", "gain"))
+        least, most = self.limits()
+        return Step(rescale.bind(zero=zero, gain=gain, least=least, most=most), setup.input.with_units(""))
+
+
+class ZScore(Scaling):
+    """Gives each channel a mean of 0 and a standard deviation of 1, over the rows it was fitted on."""
+
+    type_name = "zscore"
+    example = {"model": "zscore.npz"}
+
+    def levels(self, data: Dataset) -> tuple[Floats, Floats]:
+        return data.x.mean(axis=0), data.x.std(axis=0)
+
+
+class UnitScaling(Scaling):
+    clip: bool = Field(default=False, description="Keep the output between 0 and 1.")
+
+    def limits(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.clip else super().limits()
+
+
+class MinMax(UnitScaling):
+    """Maps the range that each channel had in the rows it was fitted on to 0 .. 1."""
+
+    type_name = "minmax"
+    example = {"model": "minmax.npz"}
+
+    def levels(self, data: Dataset) -> tuple[Floats, Floats]:
+        return data.x.min(axis=0), np.ptp(data.x, axis=0)
+
+
+class Mvc(UnitScaling):
+    """Scales envelopes so that rest is 0 and a maximum voluntary contraction is 1.
+
+    Rest is each channel's mean over the `rest` spans, and its maximum is a percentile of the `mvc` spans.
+    """
+
+    type_name = "mvc"
+    example = {"model": "mvc.npz"}
+    rest: Spans = Field(default=[], description="To fit: the phases or times at rest. With none, rest is 0.")
+    mvc: Spans = Field(default=[], description="To fit: the phases or times of full effort. By default all.")
+    percentile: float = Field(
+        default=100, gt=0, le=100, description="Of the `mvc` rows. Below 100 it ignores brief artefacts."
+    )
+
+    def levels(self, data: Dataset) -> tuple[Floats, Floats]:
+        rest = self._rows(data, "rest").mean(axis=0) if self.rest else np.zeros(data.input.width)
+        span = np.percentile(self._rows(data, "mvc") if self.mvc else data.x, self.percentile, axis=0) - rest
+        if weak := np.array(data.input.channels)[(span <= 0) & ~data.dead].tolist():
+            raise InputError(
+                f"the maximum of {listed(weak)} is no higher than its rest. Check the electrodes, that the "
+                "input is an envelope, and that 'rest' and 'mvc' name the right spans."
+            )
+        return rest, span
+
+    def _rows(self, data: Dataset, key: str) -> Floats:
+        rows = data.x[data.require_spans(key, getattr(self, key), self.skip)]
+        if len(rows) < LEAST_ROWS:
+            raise ParameterError(key, f"too little data: '{key}' covers {len(rows)} rows. Make it longer.")
+        return rows

@@ -1,0 +1,154 @@
+"""The contract of a node that `myotick fit` can fit. `regress.py` and `scaling.py` are examples.
+
+A subclass writes `fit`, from rows to a Model, and `build_fitted`, from that Model to a Step. One that
+learns from labels extends `Supervised`, and is then scored on held-out rows by running its own kernel.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from ...engine import (
+    ArrayFeed,
+    EdgeName,
+    Field,
+    FilePath,
+    Graph,
+    Node,
+    ParameterError,
+    Setup,
+    Step,
+    run_graph,
+)
+from ...engine.errors import Place
+from ...engine.graph import NodeSpec
+from .dataset import Dataset, Floats, Spans
+from .job import Job
+from .matching import difference, source_difference
+from .model import Model, ModelError
+
+
+def attachment_name(path: Path) -> str:
+    """A file's key in `Graph.files`."""
+    return str(path).replace("\\", "/")
+
+
+class Trainable(Node):
+    cross_validates: ClassVar[bool] = True
+    """With no test files, `fit` is called again for each fold. False where that is too slow."""
+
+    model: FilePath | None = Field(default=None, description="The file that `myotick fit` writes.")
+    markers: EdgeName | None = Field(
+        default=None, description="To fit: the markers that divide a file into phases and trials."
+    )
+    during: Spans = Field(
+        default=[], description="To fit: the phases, or [start, end] in seconds, to use. By default all."
+    )
+    skip: float = Field(default=0, ge=0, description="To fit: seconds left out at the start of each span.")
+    trial_marker: str | None = Field(
+        default=None, description="To fit: the marker, or glob, that starts a trial. By default any does."
+    )
+
+    def fit(self, data: Dataset, job: Job) -> Model:
+        """Learns from the rows, the same way every time. Raises InputError where they do not suffice."""
+        raise NotImplementedError
+
+    def build_fitted(self, setup: Setup, model: Model) -> Step:
+        """Like `build`. The inputs have been checked against the model; take its arrays by `model.array`."""
+        raise NotImplementedError
+
+    def label_edges(self) -> dict[str, str | None]:
+        """By role, the edges that it needs beside its ports, only to fit. None is one that is not given.
+
+        They are aligned with the driving port. A run leaves out the nodes that serve only them.
+        """
+        return {}
+
+    def label_delay(self, role: str) -> float:
+        """The seconds by which a label's stamps are late."""
+        return 0.0
+
+    def wants_fit(self) -> bool:
+        """False where its parameters already say everything. Such a node overrides `build` too."""
+        return True
+
+    def compare(self, model: Model, data: Dataset) -> tuple[Floats, Floats] | None:
+        """True and estimated values to score, a row for each of `data`; rows with NaN are left out."""
+        return None
+
+    def report(self, model: Model, train: Dataset, test: Dataset | None, job: Job) -> None:
+        """Adds its own entries and pictures to `job`, once the final model is fitted."""
+
+    def offline_edges(self) -> list[str]:
+        return [edge for edge in (*self.label_edges().values(), self.markers) if edge]
+
+    def train(self, data: Dataset, job: Job | None = None) -> Model:
+        """`fit`, with a note of what it was fitted on."""
+        model = self.fit(data, job or Job())
+        signals = {**data.signals, **model.signals}
+        return replace(model, kind=self.type_name, signals=signals, sources=data.sources)
+
+    def build(self, setup: Setup) -> Step:
+        if self.model is None:
+            raise ParameterError("model", "'model' is missing. Name the file for `myotick fit` to write.")
+        if attachment_name(self.model) not in setup.files and not self.model.exists():
+            raise ParameterError(
+                "model",
+                f"it is not fitted yet: {self.model} does not exist. Run `myotick fit GRAPH --train FILE...`.",
+            )
+        try:
+            model = Model.from_bytes(setup.read("model", self.model))
+            self._require_match(setup, model)
+            return self.build_fitted(setup, model)
+        except ModelError as error:
+            raise ParameterError("model", f"{self.model} {error}") from None
+
+    def _require_match(self, setup: Setup, model: Model) -> None:
+        if model.kind != self.type_name:
+            raise ModelError(f"is a model for a '{model.kind}' node. Give this one a file of its own.")
+        found = [difference(model.signal(port), signal) for port, signal in setup.inputs.items()]
+        for old, new, cure in filter(None, [*found, source_difference(model.sources, setup.sources)]):
+            raise ModelError(f"was fitted on {old}, and now gets {new}. {cure}, or run `myotick fit` again.")
+
+    def predict(self, model: Model, data: Dataset, output: str = "") -> Floats:
+        """What the live kernel gives for each row, starting afresh in each file. NaN where it gives none."""
+        path, place = Path("model"), Place(self.type_name)
+        wires = {port: f"input_{port}" for port in self.inputs if port in data.values}
+        nodes = {edge: NodeSpec(None, {}, place) for edge in wires.values()}
+        nodes["node"] = NodeSpec(self.model_copy(update={"model": path}), wires, place, node_type=type(self))
+        rate = data.input.rate or 1000.0
+        graph = Graph(rate, nodes, files={attachment_name(path): model.to_bytes()})
+        edge, estimates = graph.edge(f"node.{output}"), None
+        for file in np.unique(data.file):
+            rows = np.flatnonzero(data.file == file)
+            times, feeds = np.arange(len(rows)) / rate, {}
+            for port, name in wires.items():
+                feeds[name] = ArrayFeed(data.values[port][rows], times=times)
+                feeds[name].signal = data.signals[port]
+            given = run_graph(graph, feeds, [edge])[edge]
+            if estimates is None:
+                estimates = np.full((len(data), given.values.shape[1]), np.nan)
+            estimates[rows[np.rint(given.times * rate).astype(np.int64)]] = given.values
+        assert estimates is not None
+        return estimates
+
+
+class Supervised(Trainable):
+    """Its first output estimates `target`."""
+
+    target: EdgeName | None = Field(default=None, description="To fit: the node that gives the labels.")
+    target_delay: float = Field(
+        default=0,
+        description="To fit: seconds by which the labels lag, as after a filter. They are moved back.",
+    )
+
+    def label_edges(self) -> dict[str, str | None]:
+        return {"target": self.target}
+
+    def label_delay(self, role: str) -> float:
+        return self.target_delay if role == "target" else 0.0
+
+    def compare(self, model: Model, data: Dataset) -> tuple[Floats, Floats] | None:
+        return data.y, self.predict(model, data)

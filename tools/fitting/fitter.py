@@ -1,0 +1,219 @@
+"""Fits each trainable node in turn, upstream ones first."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...devices.formats.options import ReadOptions
+from ...engine import Graph, GraphError, InputError, ParameterError, ordering
+from ...engine.errors import suggest
+from ...engine.language.loader import Overrides, graph_from_data, read_graph
+from ...engine.wiring import Wiring
+from ...nodes.models.dataset import Dataset
+from ...nodes.models.job import Job
+from ...nodes.models.matching import listed
+from ...nodes.models.trainable import Supervised, Trainable, attachment_name
+from . import validation
+from .gathering import Gatherer
+from .pictures import render
+from .results import Fit, NodeFit
+from .storing import require_replaceable, write_together
+from .takes import Take, Takes, as_takes, require_apart
+
+FAR_OFF = 100
+"""Test inputs this many times larger or smaller than the training ones are probably in another unit."""
+
+
+def fit(
+    graph: Graph | str | Path | Mapping[str, Any],
+    train: Takes,
+    test: Takes = (),
+    *,
+    overrides: Overrides = (),
+    nodes: Collection[str] | None = None,
+    folds: int = 5,
+    options: ReadOptions | None = None,
+    streams: Mapping[str, str] | None = None,
+    save: bool = True,
+    plots: bool | Path = True,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Fit:
+    """Fits the trainable `nodes`, by default all, on `train`, and scores them on `test` or else on `folds`.
+
+    Nothing is written until all has succeeded, and nothing at all without `save`. `plots` may be a folder;
+    by default they go beside the models. `streams` says which of a file's streams stands in for a node.
+    """
+    if isinstance(graph, Mapping):
+        graph = graph_from_data(graph, overrides)
+    elif not isinstance(graph, Graph):
+        graph = read_graph(graph, overrides)
+    elif overrides:
+        graph = graph_from_data(graph.to_dict(), overrides, graph.source, graph.files)
+    wiring = Wiring(graph)
+    if wiring.problems:
+        raise GraphError(wiring.problems)
+    chosen, kept = _choose(graph, nodes, save)
+    train, test = as_takes(train), as_takes(test)
+    if not train:
+        raise InputError("there is nothing to fit on. Give --train FILE.")
+    require_apart(train, test)
+    gatherer, fitted = Gatherer(graph, options or ReadOptions(), streams), {}
+    for name in _in_order(wiring, chosen):
+        job = Job(
+            lambda text, name=name: progress(f"{name}: {text}"),
+            lambda paths, name=name: gatherer.rows(name, as_takes(paths), Job(progress)),
+        )
+        try:
+            fitted[name] = result = _fit_node(gatherer, name, chosen[name], train, test, folds, job)
+            gatherer.graph.files[attachment_name(result.path)] = result.model.to_bytes()
+        except GraphError:
+            raise
+        except InputError as error:
+            place = graph.nodes[name].place_of(error.key if isinstance(error, ParameterError) else "")
+            raise InputError(f"{place}: {name}: {error}") from error
+        except MemoryError:
+            raise InputError(f"{name}: the rows do not fit in memory. Use fewer, or a longer step.") from None
+        gatherer.forget()
+    if save:
+        _save(fitted, gatherer.graph.files, plots, progress)
+    return Fit(replace(graph, files=gatherer.graph.files), fitted, kept)
+
+
+def _choose(
+    graph: Graph, names: Collection[str] | None, save: bool
+) -> tuple[dict[str, Trainable], list[str]]:
+    trainable = {
+        n: s.node for n, s in graph.nodes.items() if isinstance(s.node, Trainable) and s.node.wants_fit()
+    }
+    if not trainable:
+        raise InputError(f"{graph.source} has no node to fit. Add one, such as 'regress', 'mvc' or 'pca'.")
+    for name in set(names or ()) - trainable.keys():
+        raise InputError(f"{graph.source} has no trainable node '{name}'. {suggest(name, trainable)}")
+    chosen, owners, unlabelled = {}, dict[Path, str](), []
+    for name, node in trainable.items():
+        where = f"{graph.nodes[name].place_of('model')}: {name}"
+        if node.model is None:
+            raise InputError(f"{where}: 'model' is missing. Name the file to write, as in model: {name}.npz")
+        if names and name not in names:
+            continue
+        if lacking := [role for role, edge in node.label_edges().items() if edge is None]:
+            unlabelled.append(InputError(f"{where}: it has no labels to fit to. Add `{lacking[0]}: NODE`."))
+            if names or not node.model.exists():
+                raise unlabelled[-1]
+            continue
+        if (other := owners.setdefault(node.model.resolve(), name)) != name:
+            raise InputError(
+                f"{where}: '{other}' also writes {node.model}. Give each its own, or use --node."
+            )
+        if save:
+            require_replaceable(node.model)
+        chosen[name] = node
+    if not chosen:
+        raise unlabelled[0]
+    return chosen, sorted(trainable.keys() - chosen.keys())
+
+
+def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> list[str]:
+    """Plants and sources come from the files, so a closed loop is cut at them."""
+    needs = {n: [] if wiring.units[n].is_plant else needed for n, needed in wiring.needs().items()}
+    before = {}
+    for name, node in chosen.items():
+        offline = [wiring.producers[wiring.edge(edge)].name for edge in node.offline_edges()]
+        if name in ordering.upstream(needs, offline):
+            place = wiring.graph.nodes[name].place_of("target")
+            raise InputError(f"{place}: {name}: its labels come from its own output. Name the measured ones.")
+        before[name] = ordering.upstream(needs, [*needs[name], *offline]) & (chosen.keys() - {name})
+    order = ordering.in_order(before)
+    return order + sorted(chosen.keys() - set(order))
+
+
+def _fit_node(
+    gatherer: Gatherer,
+    name: str,
+    node: Trainable,
+    train: Sequence[Take],
+    test: Sequence[Take],
+    folds: int,
+    job: Job,
+) -> NodeFit:
+    assert node.model is not None
+    is_scored = type(node).compare is not Trainable.compare
+    uses_test = is_scored or type(node).report is not Trainable.report
+    data = gatherer.rows(name, train, job)
+    unseen = gatherer.rows(name, test, job, like=data) if test and uses_test else None
+    if isinstance(node, Supervised) and "target" in data.values:
+        _check_labels(data, job)
+    if unseen:
+        _check_scale(data, unseen, job)
+    job.progress("fitting")
+    model, held_out = node.train(data, job), None
+    if unseen:
+        job.progress("scoring")
+        held_out = validation.on_test_files(node, model, unseen)
+    elif is_scored and folds > 1 and node.cross_validates:
+        held_out = validation.by_folds(node, data, folds, job)
+    if held_out:
+        job.picture("scores", "estimates", held_out=held_out)
+        if held_out.scores["r2"] <= 0:
+            job.warn("on held-out rows it does no better than their mean. Do not drive a robot with it.")
+    node.report(model, data, unseen, job)
+    record = {"files": [Path(file).name for file in data.files], "rows": len(data)}
+    model = replace(model, record=record | {"held_out": held_out and held_out.to_dict()})
+    return NodeFit(node.model, model, data.files, len(data), held_out, job)
+
+
+def _check_labels(data: Dataset, job: Job) -> None:
+    if len(data) < 10:
+        return
+    names, still = np.array(data.signals["target"].channels), np.ptp(data.y, axis=0) == 0
+    if still.all():
+        raise InputError(
+            f"the labels ({listed(names.tolist())}) are constant, so there is nothing to learn. "
+            "Check that sensor, and that 'during' spans more than one level."
+        )
+    if still.any():
+        job.warn(f"the labels of {listed(names[still].tolist())} are constant, so they have no R².")
+    for name, column in zip(names[~still], data.y.T[~still], strict=True):
+        if (data.x == column[:, None]).all(axis=0).any():
+            raise InputError(
+                f"the label '{name}' is also one of its inputs. Leave it out with a 'select' node."
+            )
+    if shared := sorted(
+        set(names.tolist()) & set(data.input.channels) - {f"ch{n}" for n in range(len(names))}
+    ):
+        job.warn(
+            f"{listed(shared)} names both an input and a label. If they are one signal, the scores mislead."
+        )
+
+
+def _check_scale(train: Dataset, test: Dataset, job: Job) -> None:
+    usual = np.abs(train.x).mean()
+    for part in test.split(test.file):
+        if usual and not 1 / FAR_OFF < (ratio := np.abs(part.x).mean() / usual) < FAR_OFF:
+            job.warn(
+                f"the inputs from {test.files[part.file[0]]} are {ratio:.3g} times as large as in training. "
+                "Are the files in different units?"
+            )
+
+
+def _save(
+    fitted: Mapping[str, NodeFit],
+    models: Mapping[str, bytes],
+    plots: bool | Path,
+    progress: Callable[[str], None],
+) -> None:
+    contents = {}
+    for name, result in fitted.items():
+        for title, picture in result.job.pictures.items() if plots else ():
+            progress(f"{name}: drawing {title}")
+            path = (
+                result.path.parent if plots is True else Path(str(plots))
+            ) / f"{result.path.stem}.{title}.png"
+            contents[path] = render(picture)
+            result.plots.append(path)
+    write_together(
+        contents | {result.path: models[attachment_name(result.path)] for result in fitted.values()}
+    )

@@ -1,0 +1,209 @@
+"""Runs a graph over files, to get the very rows that one of its nodes would be given live."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...devices.formats.options import ReadOptions
+from ...engine import Collector, Device, Graph, GraphError, InputError, ParameterError, Rows, Run, Signal
+from ...engine.errors import Problem
+from ...nodes.models.dataset import Dataset, Mask
+from ...nodes.models.job import Job
+from ...nodes.models.matching import difference, listed, source_difference
+from ...nodes.models.trainable import Trainable
+from ..stand_ins import StandIns
+from . import aligning
+from .takes import Take
+
+MAX_VALUES = 200_000_000
+_MARKERS = "markers"
+
+
+class _Watch(Device):
+    """Shows progress, holds the rows to a limit, and finds the sources' flat channels."""
+
+    def __init__(self, collectors: Sequence[Collector], progress: Callable[[str], None]) -> None:
+        self._collectors, self._progress = collectors, progress
+
+    def attach(self) -> None:
+        self._taps = [self.run.tap(name) for name, feed in self.run.feeds.items() if not feed.signal.text]
+        self._ranges = [np.full((2, tap.signal.width), np.nan) for tap in self._taps]
+        self._values_a_second = sum(each.signal.width * each.signal.rate for each in self._collectors)
+
+    def service(self) -> None:
+        for tap, (low, high) in zip(self._taps, self._ranges, strict=True):
+            if len(values := tap.read().values):
+                np.fmin(low, np.fmin.reduce(values), out=low)
+                np.fmax(high, np.fmax.reduce(values), out=high)
+        if self.run.time * self._values_a_second > MAX_VALUES:
+            raise InputError(
+                f"one file gives over {MAX_VALUES:,} values. Lower the rate with a window's step."
+            )
+        self._progress(f"{self.run.time:.0f} s")
+
+    def flat(self) -> frozenset[str]:
+        channels = [
+            (name, low == high)
+            for tap, ranges in zip(self._taps, self._ranges, strict=True)
+            for name, low, high in zip(tap.signal.channels, *ranges, strict=True)
+        ]
+        return frozenset(
+            {name for name, flat in channels if flat} - {name for name, flat in channels if not flat}
+        )
+
+
+class Gatherer:
+    def __init__(self, graph: Graph, options: ReadOptions, streams: Mapping[str, str] | None = None) -> None:
+        self.graph = replace(graph, duration=None, files=dict(graph.files))
+        """Its `files` gain each model as it is fitted."""
+        self._options, self._streams = options, streams
+        self._stand_ins: dict[Path, StandIns] = {}
+        self._read: dict[tuple[str, Path], Dataset] = {}
+
+    def rows(self, name: str, takes: Sequence[Take], job: Job, like: Dataset | None = None) -> Dataset:
+        """The node's usable rows in its chosen spans. With `like`, they must have that set's signals."""
+        node = self.graph.nodes[name].node
+        assert isinstance(node, Trainable)
+        pieces = []
+        for take in takes:
+            if (name, take.path) not in self._read:
+                self._read[name, take.path] = self._run(name, node, take.path, job)
+            piece = replace(self._read[name, take.path], files=(str(take),))
+            _require_alike(like or (pieces[0] if pieces else piece), piece)
+            pieces.append(_usable(node, piece, take, job))
+        data = _joined(pieces)
+        if node.during and like is None:
+            data.require_spans("during", node.during, node.skip)
+        chosen = data.during(node.during, node.skip) if node.during else data.elapsed >= node.skip
+        for index, file in enumerate(data.files):
+            if not chosen[data.file == index].any():
+                job.warn(f"{file} has no usable row in the chosen spans, and is left out.")
+        if not chosen.any():
+            raise InputError(f"too little data: 'during' and 'skip' leave no row of {listed(data.files)}.")
+        return data.take(chosen)
+
+    def forget(self) -> None:
+        self._read.clear()
+
+    def _run(self, name: str, node: Trainable, path: Path, job: Job) -> Dataset:
+        ports = {port: edge for port, edge in self.graph.nodes[name].inputs.items() if edge}
+        labels = {role: edge for role, edge in node.label_edges().items() if edge}
+        edges = ports | labels | ({_MARKERS: node.markers} if node.markers else {})
+        if path not in self._stand_ins:
+            self._stand_ins[path] = StandIns(self.graph, path, self._options, self._streams)
+        stand_ins = self._stand_ins[path]
+        job.progress(f"reading {path}")
+        try:
+            feeds = stand_ins.feeds(list(edges.values()), [node.markers] if node.markers else [])
+            with Run(self.graph, feeds, only=list(edges.values()), open_sinks=False) as run:
+                run.journal.listeners.append(
+                    lambda event: job.warn(event["text"]) if "text" in event else None
+                )
+                collectors = {role: run.add(Collector(edge)) for role, edge in edges.items()}
+                watch = _Watch(
+                    list(collectors.values()), lambda text: job.progress(f"reading {path}: {text}")
+                )
+                run.add(watch)
+                run.run()
+        except GraphError as error:
+            raise GraphError(Problem(p.place, f"{p.message} (with {path})") for p in error.problems) from None
+        except ParameterError as error:
+            raise InputError(str(error)) from None
+        for warning in stand_ins.warnings:
+            job.warn(warning)
+        whole = {role: collector.read() for role, collector in collectors.items()}
+        signals = {role: collectors[role].signal for role in ports | labels}
+        times = next(iter(whole.values())).times
+        if not len(times):
+            raise InputError(f"too little data: {path} gives it no rows. Is the file shorter than a window?")
+        values = {role: _aligned(node, role, whole[role], signals[role], times) for role in signals}
+        phase, elapsed, trial = aligning.phases(whole.get(_MARKERS), times, node.trial_marker)
+        if node.markers and not trial.any():
+            which = f"'{node.trial_marker}' " if node.trial_marker else ""
+            job.warn(f"{path} has no marker {which}from '{node.markers}', so it counts as one trial.")
+        file, sources = np.zeros(len(times), np.int64), _sources(run, list(ports.values()))
+        return Dataset(
+            signals, values, times, file, trial, phase, elapsed, (str(path),), [whole], sources, watch.flat()
+        )
+
+
+def _sources(run: Run, edges: Sequence[str]) -> dict[str, Signal]:
+    sources = {}
+    for edge in map(run.plan.edge, edges):
+        setup = run.plan.wiring.producers[edge].setup
+        sources |= {edge: run.plan.signals[edge]} if edge in run.feeds or not setup else setup.sources
+    return sources
+
+
+def _aligned(node: Trainable, role: str, rows: Rows, signal: Signal, times: np.ndarray) -> np.ndarray:
+    if rows.times is times:
+        return rows.values
+    if role not in node.label_edges():
+        return aligning.held(rows, times)
+    times = times + node.label_delay(role)
+    if signal.rate and not signal.text:
+        return aligning.interpolated(rows, signal.rate, times)
+    return aligning.held(rows, times + aligning.SAME_TIME)
+
+
+def _require_alike(first: Dataset, other: Dataset) -> None:
+    found = [source_difference(first.sources, other.sources)]
+    found += [difference(signal, other.signals[role]) for role, signal in first.signals.items()]
+    for old, new, _ in filter(None, found):
+        raise InputError(
+            f"{first.files[0]} gives {old}, and {other.files[0]} gives {new}. "
+            "One model needs the same channels, units and rate from every file."
+        )
+
+
+def _usable(node: Trainable, data: Dataset, take: Take, job: Job) -> Dataset:
+    last = data.times[-1]
+    if not take.is_whole and not len(data := data.take((data.times >= take.start) & (data.times < take.end))):
+        raise InputError(f"too little data: {take} holds no rows. The file lasts {last:.4g} s.")
+    wanted = data.during(node.during, node.skip) if node.during else data.elapsed >= node.skip
+    usable = np.ones(len(data), bool)
+    for role, values in data.values.items():
+        edge = node.label_edges().get(role)
+        what = f"labels from '{edge}'" if edge else "inputs"
+        finite: Mask = np.isfinite(values)
+        if not finite.all(axis=1).any():
+            names = np.array(data.signals[role].channels)[~finite.any(axis=0)].tolist()
+            raise InputError(
+                f"{take} has no usable {what}: every row is missing{f' {listed(names)}' * bool(names)}. "
+                "Check that they were recorded, on the same clock, and are not all masked."
+            )
+        # A few rows always go at the edges, where a window is not yet full.
+        if (lost := int(np.sum(~finite.all(axis=1) & wanted))) > 0.02 * wanted.sum():
+            job.warn(f"{take}: {lost:,} of {wanted.sum():,} rows have missing {what}, and are left out.")
+        usable &= finite.all(axis=1)
+    if not usable.any():
+        raise InputError(f"{take} has no row with both inputs and labels. Check that they overlap in time.")
+    data = data.take(usable)
+    if len(data) > 1 and (dead := np.array(data.input.channels)[data.dead].tolist()):
+        job.warn(f"{take}: dead (flat) channel{'s' * (len(dead) > 1)} {listed(dead)}. Check the sensor.")
+    return data
+
+
+def _joined(pieces: Sequence[Dataset]) -> Dataset:
+    first_trials = np.cumsum([0, *(piece.trial.max() + 1 for piece in pieces)])
+    return replace(
+        pieces[0],
+        values={role: np.concatenate([piece.values[role] for piece in pieces]) for role in pieces[0].values},
+        times=np.concatenate([piece.times for piece in pieces]),
+        file=np.concatenate([piece.file + index for index, piece in enumerate(pieces)]),
+        trial=np.concatenate([piece.trial + first_trials[index] for index, piece in enumerate(pieces)]),
+        phase=np.concatenate([piece.phase for piece in pieces]),
+        elapsed=np.concatenate([piece.elapsed for piece in pieces]),
+        files=tuple(piece.files[0] for piece in pieces),
+        whole=[piece.whole[0] for piece in pieces],
+        signals={role: _best_known([piece.signals[role] for piece in pieces]) for role in pieces[0].signals},
+        flat=frozenset.intersection(*(piece.flat for piece in pieces)),
+    )
+
+
+def _best_known(signals: Sequence[Signal]) -> Signal:
+    """A file with no units must not make the model forget those of another."""
+    units = [next(filter(None, each), "") for each in zip(*(s.units for s in signals), strict=True)]
+    return replace(signals[0], units=tuple(units))

@@ -1,0 +1,71 @@
+"""The files, or parts of files, to fit on and to test on."""
+
+import filecmp
+import glob
+import itertools
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...engine import InputError
+
+_RANGE = re.compile(r"(?P<path>.+)@(?P<start>\d+\.?\d*|\.\d+)?:(?P<end>\d+\.?\d*|\.\d+)?", re.DOTALL)
+
+
+class Take(NamedTuple):
+    """A file, from `start` to `end` in seconds. The graph always runs from the file's beginning."""
+
+    path: Path
+    start: float = 0.0
+    end: float = math.inf
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.start, self.end) == (0, math.inf)
+
+    def __str__(self) -> str:
+        end = f"{self.end:g}" if self.end < math.inf else ""
+        return str(self.path) + ("" if self.is_whole else f"@{self.start:g}:{end}")
+
+
+Takes = Take | str | Path | Iterable[Take | str | Path]
+"""One or several. A text may be a glob, and may end in @START:END."""
+
+
+def as_takes(given: Takes) -> list[Take]:
+    items = [given] if isinstance(given, Take | str | Path) else given
+    takes = [take for item in items for take in ([item] if isinstance(item, Take) else _parse(str(item)))]
+    for take in takes:
+        if take.start >= take.end:
+            raise InputError(f"{take}: the range is empty. Write FILE@START:END in seconds.")
+    return [take._replace(path=Path(take.path)) for take in takes]
+
+
+def _parse(text: str) -> list[Take]:
+    start, end = 0.0, math.inf
+    if not Path(text).exists() and (found := _RANGE.fullmatch(text)):
+        text, start, end = found["path"], float(found["start"] or 0), float(found["end"] or "inf")
+    path = Path(text).expanduser()
+    # Windows shells leave globs to the program.
+    matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
+    return [Take(Path(match), start, end) for match in matches or [path]]
+
+
+def require_apart(train: Sequence[Take], test: Sequence[Take]) -> None:
+    """Rows that stand on both sides of a split would flatter the scores."""
+    pairs = [*itertools.product(train, test), *itertools.combinations(train, 2)]
+    for one, other in pairs:
+        overlap = one.start < other.end and other.start < one.end
+        if (
+            overlap
+            and one.path.is_file()
+            and other.path.is_file()
+            and filecmp.cmp(one.path, other.path, False)
+        ):
+            same = f"{one} is given twice" if one == other else f"{one} and {other} hold the same rows"
+            raise InputError(
+                f"{same}, so the scores would not be of unseen data. Leave one out, or split the file by "
+                f"time, as in --train {one.path}@:30 --test {one.path}@30:"
+            )

@@ -1,0 +1,90 @@
+"""Scores a node on rows that it was not fitted on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...engine import InputError, Signal
+from ...nodes.models.dataset import Dataset, Floats
+from ...nodes.models.job import Job
+from ...nodes.models.model import Model
+from ...nodes.models.scores import scores
+from ...nodes.models.trainable import Trainable
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    method: str
+    """What was held out, in words."""
+    data: Dataset
+    true: Floats
+    estimated: Floats
+
+    @property
+    def signal(self) -> Signal:
+        target, width = self.data.signals.get("target"), self.true.shape[1]
+        return target if target and target.width == width else Signal.of(width, 0)
+
+    @property
+    def scores(self) -> dict[str, float]:
+        """Each metric's mean over the channels that have it."""
+        return _means(scores(self.true, self.estimated))
+
+    def to_dict(self) -> dict[str, Any]:
+        each, signal, file = scores(self.true, self.estimated), self.signal, self.data.file
+        channels = [
+            {"channel": name, "unit": unit, **{metric: values[index] for metric, values in each.items()}}
+            for index, (name, unit) in enumerate(zip(signal.channels, signal.units, strict=True))
+        ]
+        files = [
+            {
+                "file": self.data.files[index],
+                **_means(scores(self.true[file == index], self.estimated[file == index])),
+            }
+            for index in np.unique(file)
+        ]
+        return {
+            "method": self.method,
+            "rows": len(self.data),
+            **self.scores,
+            "channels": channels,
+            "files": files,
+        }
+
+
+def _means(each: dict[str, Floats]) -> dict[str, float]:
+    known = {metric: values[np.isfinite(values)] for metric, values in each.items()}
+    return {metric: float(values.mean()) if len(values) else np.nan for metric, values in known.items()}
+
+
+def _held_out(method: str, data: Dataset, true: Floats, estimated: Floats) -> HeldOut | None:
+    known = np.isfinite(true).all(axis=1) & np.isfinite(estimated).all(axis=1)
+    return HeldOut(method, data.take(known), true[known], estimated[known]) if known.any() else None
+
+
+def on_test_files(node: Trainable, model: Model, test: Dataset) -> HeldOut | None:
+    compared = node.compare(model, test)
+    return _held_out("test files", test, *compared) if compared else None
+
+
+def by_folds(node: Trainable, data: Dataset, most: int, job: Job) -> HeldOut | None:
+    """Fits again without each fold, search and all, and estimates that fold."""
+    unit, folds = data.folds(most)
+    pieces = []
+    for number, fold in enumerate(folds, 1):
+        prefix = f"validating, fold {number} of {len(folds)}"
+        job.progress(prefix)
+        quiet = Job(lambda text, prefix=prefix: job.progress(f"{prefix}: {text}"), job.load)
+        try:
+            model = node.train(data.take(fold.train), quiet)
+        except InputError as error:
+            job.warn(f"it could not be validated, since without one fold there is this fault: {error}")
+            return None
+        if not (compared := node.compare(model, data.take(fold.test))):
+            return None
+        pieces.append((np.flatnonzero(fold.test), *compared))
+    if not pieces:
+        return None
+    rows, true, estimated = map(np.concatenate, zip(*pieces, strict=True))
+    return _held_out(f"{len(folds)} folds of whole {unit}", data.take(rows), true, estimated)

@@ -1,0 +1,177 @@
+"""One file standing in for all that some edges of a graph need from outside."""
+
+import functools
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..devices.file import File, FileFeed
+from ..devices.formats.options import ReadOptions
+from ..devices.formats.reading import open_file, pick_stream
+from ..devices.formats.stream import Stream
+from ..devices.recording.recording import Recording
+from ..devices.streams import as_numbers, signal_of
+from ..engine import ArrayFeed, Feed, Graph, InputError, Sink
+from ..engine.wiring import Unit, Wiring
+from ..nodes.protocol.protocol import Protocol
+from .inputs import meant_stream, open_for
+from .listing import is_journal
+
+Picks = dict[str, Stream]
+
+
+class _Lacking(InputError):
+    pass
+
+
+class StandIns:
+    """Features are computed afresh from the raw streams. Simulated plants and protocols come as recorded."""
+
+    def __init__(
+        self, graph: Graph, path: Path, options: ReadOptions, streams: Mapping[str, str] | None = None
+    ) -> None:
+        """`streams` names the stream for a node, where the file does not make that plain."""
+        self.path, self.warnings = path, list[str]()
+        self._wiring, self._options = Wiring(graph), options
+        self._given = {self._wiring.edge(node): stream for node, stream in (streams or {}).items()}
+        self._open = functools.cache(open_file)
+        self._resolved: dict[str, Picks] = {}
+        self._markers: set[str] = set()
+
+    def feeds(self, edges: Collection[str], markers: Collection[str] = ()) -> dict[str, Feed]:
+        """New feeds for a run of `edges`. `markers` are those of them that should be text."""
+        self._resolved, self._markers, picks = {}, {self._wiring.edge(edge) for edge in markers}, Picks()
+        for edge in edges:
+            picks |= self._resolve(self._wiring.edge(edge))
+        if not picks:
+            raise InputError(
+                f"nothing in {self.path} stands in for a node that leads to '{next(iter(edges))}'."
+            )
+        self._require_own_columns(picks)
+        if all(stream.header.tags.get("node") for stream in picks.values()) and self._recording:
+            return {edge: self._recorded_feed(self._recording, stream) for edge, stream in picks.items()}
+        feeds: dict[str, Feed] = {}
+        for edge, stream in picks.items():
+            node = self._wiring.producers[edge].node
+            feed = FileFeed(self.path, open_for(node, self.path, self._options, self._open), stream)
+            feeds[edge] = node.labelled(feed) if isinstance(node, File) else feed
+        return feeds
+
+    def _resolve(self, edge: str) -> Picks:
+        if edge not in self._resolved:
+            self._resolved[edge] = {}  # Ends the walk round a loop.
+            try:
+                self._resolved[edge] = self._pick(edge, self._wiring.producers[edge])
+            except _Lacking:
+                del self._resolved[edge]
+                raise
+        return self._resolved[edge]
+
+    def _pick(self, edge: str, unit: Unit) -> Picks:
+        is_protocol = isinstance(unit.spec.node, Protocol)
+        if edge in self._given:
+            contents = open_for(unit.node, self.path, self._options, self._open)
+            return {edge: pick_stream(contents, self._given[edge], self.path)}
+        if unit.is_source or (unit.is_plant and not is_protocol):
+            return {edge: self._required_stream(edge, unit)}
+        if (unit.is_plant or not unit.inputs or edge in self._markers) and (stream := self._copy_of(edge)):
+            return {edge: stream}
+        try:
+            picks = {e: s for wire in unit.inputs.values() if wire for e, s in self._resolve(wire).items()}
+        except _Lacking:
+            if not (stream := self._copy_of(edge)):
+                raise
+            self.warnings.append(f"{self.path} lacks the inputs of '{edge}', so that is taken as recorded.")
+            return {edge: stream}
+        if unit.is_plant:
+            self.warnings.append(
+                f"{self.path} does not hold '{unit.owner}', so that is taken to begin when the file does."
+            )
+        return picks
+
+    def _streams(self) -> list[Stream]:
+        # Only XDF holds computed edges, and a table may need a node's options to be read at all.
+        try:
+            return [s for s in self._open(self.path, self._options).streams if not is_journal(s.header)]
+        except InputError:
+            return []
+
+    def _copy_of(self, edge: str) -> Stream | None:
+        """A computed edge as it was recorded, or as a sink published it."""
+        sinks = {
+            unit.name: unit.node.stream_name()
+            for unit in self._wiring.units.values()
+            if isinstance(unit.node, Sink) and edge in unit.inputs.values()
+        }
+        streams = self._streams()
+        return (
+            _only([s for s in streams if s.header.tags.get("node") == edge])
+            or next((s for s in streams if s.header.tags.get("node") in sinks), None)
+            or _only([s for s in streams if s.header.name and s.header.name in sinks.values()])
+            or _only([s for s in streams if s.header.is_text and self._is_protocol_markers(edge)])
+        )
+
+    def _is_protocol_markers(self, edge: str) -> bool:
+        return edge in self._markers and isinstance(self._wiring.producers[edge].spec.node, Protocol)
+
+    def _required_stream(self, edge: str, unit: Unit) -> Stream:
+        node = unit.node
+        contents = open_for(node, self.path, self._options, self._open)
+        streams = [s for s in contents.streams if not is_journal(s.header)]
+        suitable = [s for s in streams if s.header.is_text == (edge in self._markers)]
+        if found := _only([s for s in streams if s.header.tags.get("node") == edge]):
+            return found
+        if isinstance(node, File) and node.stream is not None and len(streams) > 1:
+            return pick_stream(contents, node.stream, self.path)
+        found = meant_stream(contents, edge, node) or self._copy_of(edge)
+        if found := found or _only(suitable) or _only([s for s in suitable if s.samples]):
+            return found
+        if (
+            edge in self._markers
+            and len(streams) > 1
+            and (found := _only([s for s in streams if not s.header.rate]))
+        ):
+            return found
+        names = ", ".join(f"'{stream.header.name}'" for stream in streams[:20]) or "none"
+        raise _Lacking(
+            f"{self.path} has no one stream for '{edge}'. Its streams are {names}. "
+            f"Choose with --stream {edge}=STREAM, or give a file that holds it."
+        )
+
+    def _require_own_columns(self, picks: Picks) -> None:
+        """A table can feed several sources, but handing the labels to the features would flatter every score."""
+        for edge, stream in picks.items():
+            others = [other for other in picks if other != edge and picks[other].header == stream.header]
+            readers = [u for u in self._wiring.units.values() if edge in u.inputs.values()]
+            computing = [u.node for u in readers if u.node and not isinstance(u.node, Sink)]
+            if others and not (computing and all(node.type_name == "select" for node in computing)):
+                raise InputError(
+                    f"{self.path} has only '{stream.header.name}' for both '{edge}' and '{others[0]}'. Give a "
+                    "file with a stream for each, or follow each with a 'select' of its own columns."
+                )
+
+    @functools.cached_property
+    def _recording(self) -> Recording | None:
+        try:
+            recording = Recording(self.path)
+        except InputError:
+            return None
+        return recording if recording.complete and not recording.warnings else None
+
+    def _recorded_feed(self, recording: Recording, stream: Stream) -> Feed:
+        """With the very stamps and ticks of the run that recorded it."""
+        name = stream.header.tags["node"]
+        if name in recording.inputs:
+            return recording.feed(name, self._wiring.graph.tick)
+        times, values = recording.outputs[name].read()
+        times, rate = times - recording.origin, stream.header.rate
+        if rate and np.allclose(times, beats := np.rint(times * rate) / rate, rtol=0, atol=1e-7):
+            times = beats
+        feed = ArrayFeed(as_numbers(values), times=times)
+        feed.signal = signal_of(stream.header)
+        return feed
+
+
+def _only(streams: list[Stream]) -> Stream | None:
+    return streams[0] if len(streams) == 1 else None
