@@ -1,0 +1,58 @@
+"""The `myotick run` process: how soon a rewired graph starts, and its memory as a run gets longer."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ....engine import RunError
+from .. import chain
+from ..measuring import Figure, Settings
+
+# Prints what the run compiled and its peak memory. Linux's ru_maxrss would count the parent's too.
+_RUN = """
+import atexit, json, pathlib, sys
+from myotick.tools.cli import main
+def report():
+    from myotick.engine.native.cache import compiled_here
+    status = pathlib.Path("/proc/self/status")
+    peak = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else None
+    print(json.dumps({"compiled": len(compiled_here), "megabytes": peak}))
+atexit.register(report)
+main()
+"""
+
+
+def measure(settings: Settings) -> Iterator[Figure]:
+    source = {"emg": {"type": "noise", "channels": chain.CHANNELS, "rate": chain.RATE}}
+    first, rewired = (settings.folder / name for name in ("first.yaml", "rewired.yaml"))
+    first.write_text(json.dumps({"nodes": chain.chain_nodes() | source}))
+    steps = {"rect": {"type": "abs"}, "high": {"type": "highpass", "cutoff": 7, "order": 3}}
+    other = chain.in_series(steps) | {"emg": source["emg"] | {"channels": 5, "rate": 1259.26}}
+    rewired.write_text(json.dumps({"tick": 500, "nodes": other}))
+    _run(first, 0.01)
+    starts = [_run(rewired, 0.01) for _ in range(settings.size(3, 1))]
+    yield Figure("kernels compiled for a rewired graph", starts[0]["compiled"], "", at_most=0)
+    yield Figure("its whole process, start to exit", min(run["seconds"] for run in starts), "s", at_most=2)
+    seconds = settings.size(100, 2)
+    short, long = (
+        _run(first, n, "--record", str(settings.folder / f"{n}.xdf"))["megabytes"]
+        for n in (seconds, 10 * seconds)
+    )
+    title = f"peak memory recording {10 * seconds} s against {seconds} s"
+    if short is None:
+        yield Figure(title, None, "times", "measured only on Linux")
+    else:
+        yield Figure(title, long / short, "times", f"{long:.0f} MiB against {short:.0f}", at_most=1.05)
+
+
+def _run(graph: Path, duration: float, *options: str) -> dict[str, Any]:
+    began = time.perf_counter()
+    command = [sys.executable, "-c", _RUN, "run", str(graph), "--duration", str(duration), *options]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RunError(f"a benchmark's run failed: {done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1]) | {"seconds": time.perf_counter() - began}
