@@ -1,0 +1,1 @@
+"""MQTT: rows and markers in and out, and parameter changes."""

@@ -1,0 +1,227 @@
+"""One connection to a broker, kept up on a thread of its own."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import socket
+import ssl
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from ...engine import InputError, RunError
+from ...engine.journal import Journal
+from .broker import CERTIFICATE, KEY, BrokerSettings
+from .outbox import Letter, Outbox
+
+ANSWER_SECONDS = 5.0
+_RETRY_SECONDS = (0.1, 2.0)
+_IN_FLIGHT = 10
+_LOGIN_REFUSALS = (134, 135)
+# The libraries would log each failed attempt; the journal tells of an outage once.
+_SILENT = logging.Logger("myotick.mqtt", logging.CRITICAL + 1)
+
+
+class Subscription(NamedTuple):
+    """Both functions are called on the link's thread."""
+
+    topic: str
+    receive: Callable[[bytes, bool], None]
+    """Takes a payload, and whether the broker had retained it."""
+    interrupted: Callable[[], None] = lambda: None
+
+
+class Trouble(NamedTuple):
+    text: str
+    lasting: bool = False
+    """Trying again will not help."""
+
+
+class _Denied(Exception):
+    pass
+
+
+class Link:
+    def __init__(
+        self, name: str, settings: BrokerSettings, topic: str, subscription: Subscription | None = None
+    ) -> None:
+        self.name, self.online, self.outbox = name, False, Outbox()
+        self._settings, self._subscription = settings, subscription
+        self._access, self._status = settings.access(), settings.status_topic(topic)
+        # One identity for the whole run, so that the broker drops a half-dead session for the new one.
+        self._identifier = f"myotick{secrets.token_hex(8)}"
+        self._trouble: Trouble | None = None
+        self._news = deque[Trouble | None](maxlen=100)
+        self._tried, self._closing, self._idle = threading.Event(), threading.Event(), threading.Event()
+        self._wake: Callable[[], object] = lambda: None
+        self._thread = threading.Thread(target=self._keep_up, name=f"mqtt {name}", daemon=True)
+
+    def connect(self) -> None:
+        """Waits for the first attempt. A broker that is only absent is tried again during the run."""
+        self._thread.start()
+        self._tried.wait(4 * ANSWER_SECONDS)
+        trouble = self._trouble or Trouble(f"{self._access.address} does not answer.")
+        if not self.online and (trouble.lasting or self._settings.required):
+            raise (InputError if trouble.lasting else RunError)(f"{self.name}: {trouble.text}")
+
+    def send(self, letter: Letter) -> None:
+        self.outbox.put(letter)
+        self._nudge()
+
+    def flush(self) -> None:
+        """Waits until all is sent, or the broker is given up."""
+        while self.online:
+            self._idle.clear()
+            self._nudge()
+            if self._idle.wait(0.05) and not self.outbox:
+                return
+
+    def tell(self, journal: Journal) -> None:
+        """Passes on what has become of the connection."""
+        while self._news:
+            if trouble := self._news.popleft():
+                journal.warn(f"{self.name} offline", f"{self.name}: {trouble.text} Trying again meanwhile.")
+            elif journal.repeats[f"{self.name} offline"] <= 3:
+                journal.say(f"{self.name}: connected to {self._access.address}.")
+
+    def close(self) -> None:
+        self._closing.set()
+        self._nudge()
+        if self.online:
+            self._thread.join(ANSWER_SECONDS)
+        self.outbox.count_lost(self.outbox.take(len(self.outbox)))
+
+    def _nudge(self) -> None:
+        with contextlib.suppress(RuntimeError):  # That session's loop has closed.
+            self._wake()
+
+    def _keep_up(self) -> None:
+        pause, longest = _RETRY_SECONDS
+        while not self._closing.is_set():
+            # Windows' default loop cannot watch paho's socket.
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.get_loop().set_exception_handler(lambda *_: None)
+                try:
+                    runner.run(self._session())
+                except Exception as error:
+                    pause = _RETRY_SECONDS[0] if self.online else min(2 * pause, longest)
+                    self._went_down(self._diagnose(error))
+            self._closing.wait(pause)
+        self.online = False
+
+    def _went_down(self, trouble: Trouble) -> None:
+        earlier, self._trouble, self.online = self._trouble, trouble, False
+        if self._closing.is_set():
+            return
+        if earlier is None and self._subscription:
+            self._subscription.interrupted()
+        if earlier is None or trouble.lasting > earlier.lasting:
+            self._news.append(trouble)
+        self._tried.set()
+
+    async def _session(self) -> None:
+        work, loop = asyncio.Event(), asyncio.get_running_loop()
+        self._wake = lambda: loop.call_soon_threadsafe(work.set)
+        async with self._client() as client:
+            if self._subscription:
+                topic = self._subscription.topic
+                if any(
+                    getattr(code, "is_failure", False) for code in await client.subscribe(topic, self._qos)
+                ):
+                    raise _Denied(topic)
+            await self._announce(client, "online")
+            if self._trouble:
+                self._news.append(None)
+            self._trouble, self.online = None, True
+            self._tried.set()
+            # No message is ever queued, so the first task only ends when the connection does.
+            tasks = [asyncio.ensure_future(job) for job in (anext(client.messages), self._post(client, work))]
+            try:
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                done.pop().result()
+            finally:
+                for task in tasks:
+                    task.cancel()
+                # A broker sends the will only where the connection breaks.
+                with contextlib.suppress(aiomqtt.MqttError):
+                    await self._announce(client, "offline")
+
+    @property
+    def _qos(self) -> int:
+        return self._settings.qos
+
+    async def _announce(self, client: aiomqtt.Client, state: str) -> None:
+        if self._status:
+            await client.publish(self._status, state, qos=1, retain=True)
+
+    async def _post(self, client: aiomqtt.Client, work: asyncio.Event) -> None:
+        while True:
+            work.clear()
+            closing = self._closing.is_set()
+            while letters := self.outbox.take(_IN_FLIGHT):
+                self._idle.clear()
+                try:
+                    await asyncio.gather(
+                        *(
+                            client.publish(each.topic, each.payload, self._qos, each.retain)
+                            for each in letters
+                        )
+                    )
+                except BaseException:
+                    self.outbox.count_lost(letters)
+                    raise
+            self._idle.set()
+            if closing:
+                return
+            await work.wait()
+
+    def _client(self) -> aiomqtt.Client:
+        access, subscription = self._access, self._subscription
+
+        class Handover(asyncio.Queue[aiomqtt.Message]):
+            """Passes each message on as it is read, so that none waits and grows old."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                if subscription and isinstance(item.payload, bytes | bytearray):
+                    subscription.receive(bytes(item.payload), item.retain)
+
+        return aiomqtt.Client(
+            access.address.host,
+            access.address.port,
+            username=access.username,
+            password=access.password,  # pyright: ignore[reportArgumentType]
+            identifier=self._identifier,
+            clean_session=True,
+            will=aiomqtt.Will(self._status, "offline", 1, True) if self._status else None,
+            keepalive=self._settings.keepalive,
+            timeout=ANSWER_SECONDS,
+            tls_context=access.tls,
+            queue_type=Handover,
+            logger=_SILENT,
+            # With Nagle's algorithm an acknowledged message takes 40 ms.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    def _diagnose(self, error: Exception) -> Trouble:
+        address, advice, cause = self._access.address, self._access.login_advice, error.__context__
+        if self.online:
+            return Trouble(f"the connection to {address} is lost.")
+        if isinstance(error, _Denied):
+            return Trouble(f"{address} does not let this login read '{error}'. {advice}", lasting=True)
+        if isinstance(error, MqttConnectError) and any(error.rc == code for code in _LOGIN_REFUSALS):
+            return Trouble(f"{address} refused the login. {advice}", lasting=True)
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return Trouble(
+                f"the certificate of {address} is not trusted ({cause.verify_message.rstrip('.')}). Give its "
+                "authority's certificate as ca_file, and the host's name as the certificate has it.",
+                lasting=True,
+            )
+        if isinstance(cause, OSError) and not isinstance(cause, ssl.SSLError | TimeoutError):
+            return Trouble(f"cannot reach {address} ({cause.strerror or 'it hung up'}).")
+        needs = f"a client certificate ({CERTIFICATE}, {KEY}) or no TLS" if self._access.tls else "TLS"
+        return Trouble(f"{address} does not answer. If it is running, it may want a login, or {needs}.")
