@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Field, helper, limits
+from ...engine import Field, Setup, Vector, helper, limits, same_unit
 
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -29,6 +29,23 @@ def clamp(value: float, low: float, high: float) -> float:
 @helper
 def flushed(value: float) -> float:
     return 0.0 if abs(value) < _SILENT else value
+
+
+@helper
+def of_channel(row: Vector, channel: int) -> float:
+    """From a row that holds one value for all channels, or one each."""
+    return row[channel if row.size > 1 else 0]
+
+
+def require_one_or_each(setup: Setup, port: str) -> None:
+    if port in setup.inputs and setup.inputs[port].width != 1:
+        setup.require_width(port, setup.input.width)
+
+
+def force_unit(position_unit: str) -> str:
+    """The unit of what moves a position; "" where that is unknown."""
+    known = (("m", "N"), ("rad", "Nm")) if position_unit else ()
+    return next((force for length, force in known if same_unit(position_unit, length)), "")
 
 
 def smoothing(seconds: float, rate: float) -> float:

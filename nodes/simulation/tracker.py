@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...engine import Field, Ints, Matrix, ParameterError, Setup, Signal, Step, Vector, kernel, same_unit
-from ..control.values import clamp, finite_or, flushed, smoothing
+from ...engine import Field, Ints, Matrix, ParameterError, Setup, Signal, Step, Vector, kernel
+from ..control.values import clamp, finite_or, flushed, force_unit, smoothing
 from .person import PersonPart, wander
 
 # Time constants in seconds: planning a movement, misjudging the error, tensing and relaxing.
@@ -108,8 +108,8 @@ class SimulatedTracker(PersonPart):
         setup.require_width("target", axes)
         setup.require_units("target", position.units)
         setup.require_width("effort", 1)
-        unit = position.units[0]
-        turning = bool(unit) and same_unit(unit, "rad")
+        unit = force_unit(position.units[0])
+        turning = unit == "Nm"
         bound = track.bind(
             seen=np.zeros((round(self.reaction * self.rate) + 1, 3 * axes)),
             rows=[0],
@@ -127,7 +127,7 @@ class SimulatedTracker(PersonPart):
             dt=1 / self.rate,
         )
         signals = [
-            Signal.of(position.channels, self.rate, "Nm" if turning else "N" if unit == "m" else ""),
+            Signal.of(position.channels, self.rate, unit),
             position.at_rate(self.rate),
             Signal.of(["effort"], self.rate),
         ]
