@@ -11,6 +11,9 @@ from . import limits
 from .errors import ParameterError
 from .signal import Signal, same_unit
 
+DESIGN_PREFIX = "design:"
+"""Starts the names in `Setup.files` that are not paths."""
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -106,3 +109,16 @@ class Setup:
             except OSError as error:
                 raise ParameterError(key, f"cannot read {path}: {error.strerror}") from error
         return self.files[name]
+
+    def recorded(self, key: str, design: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A design, such as filter coefficients, with the last bits that it had when it was recorded.
+
+        numpy's tan, exp and matrix routines round differently from one processor or version to the next.
+        """
+        name = f"{DESIGN_PREFIX}{self.name}.{key}"
+        if len(stored := self.files.get(name, b"")) == design.nbytes:
+            earlier = np.frombuffer(stored, "<f8").reshape(design.shape).astype(np.float64)
+            if np.allclose(earlier, design, rtol=1e-10, atol=1e-14):
+                return earlier
+        self.files[name] = design.astype("<f8").tobytes()
+        return design
