@@ -1,8 +1,13 @@
 """Which changes a running graph can take."""
 
+import json
+from dataclasses import replace
+from typing import Any
+
 from .device import Sink
 from .errors import InputError
 from .graph import Graph
+from .language.loader import Overrides, graph_from_data
 from .plan import Plan
 from .wiring import Wiring
 
@@ -13,9 +18,51 @@ def is_rewiring(old: Graph, new: Graph) -> bool:
     return shapes[0] != shapes[1]
 
 
+def with_values(graph: Graph, overrides: Overrides) -> Graph:
+    """The graph with other parameters. Its nodes still know the lines that they were written on."""
+    new = graph_from_data(graph.to_dict(), overrides, graph.source, graph.files)
+    nodes = {
+        name: replace(spec, place=graph.nodes[name].place) if name in graph.nodes else spec
+        for name, spec in new.nodes.items()
+    }
+    return replace(new, nodes=nodes, documents=graph.documents)
+
+
+def changed_values(old: Graph, new: Graph) -> dict[str, Any]:
+    """The new value of each "node.parameter" that differs, among the nodes that keep their name and type."""
+    changed = {}
+    for name, spec in sorted(new.nodes.items()):
+        if name in old.nodes and old.nodes[name].node_type is spec.node_type:
+            before = old.nodes[name].parameters()
+            changed |= {f"{name}.{k}": v for k, v in spec.parameters().items() if v != before.get(k)}
+    return changed
+
+
+def journal_entry(old: Graph, new: Graph) -> dict[str, Any]:
+    """Models are large, so it holds only the files that the old graph did not have."""
+    files = {name: data for name, data in new.files.items() if old.files.get(name) != data}
+    told = []
+    for name in sorted(old.nodes.keys() | new.nodes.keys()):
+        before, after = old.nodes.get(name), new.nodes.get(name)
+        if before is None or after is None:
+            told.append(f"{'added' if after else 'removed'} {name}")
+        elif before.node_type is not after.node_type or before.inputs != after.inputs:
+            told.append(f"{'rewired' if before.node_type is after.node_type else 'replaced'} {name}")
+    for key, value in changed_values(old, new).items():
+        told.append(f"set {key}={text}" if len(text := json.dumps(value)) <= 60 else f"set {key}")
+    told += [f"read {name}" for name in files]
+    listed = ", ".join(told[:10]) + f" and {len(told) - 10} more" * (len(told) > 10)
+    return {
+        "graph": new.to_dict(),
+        "files": files,
+        "text": f"Changed the graph: {listed or 'no difference'}.",
+    }
+
+
 def require_same_devices(old: Wiring, new: Wiring) -> None:
-    if old.graph.tick != new.graph.tick:
-        raise InputError("the tick cannot change while running. Restart the run.")
+    for key in ("tick", "duration"):
+        if getattr(old.graph, key) != getattr(new.graph, key):
+            raise InputError(f"the {key} cannot change while running. Restart the run.")
     before, after = (
         {
             unit.owner: (unit.spec.node_type, unit.spec.parameters())

@@ -25,6 +25,10 @@ class Journal:
         """Tells the user something, in plain words."""
         self.add("note", text=text)
 
+    def mark(self, label: str) -> None:
+        """An operator's marker. A recording also keeps these as an ordinary marker stream."""
+        self.add("marker", label=label, text=f"Marker: {label}")
+
     def warn(self, key: str, text: str) -> None:
         """Like `say`, for a fault that may repeat: told the first 3 times, then the 10th, 100th and so on."""
         self.repeats[key] += 1

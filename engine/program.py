@@ -44,7 +44,7 @@ class Program:
         earlier: "Program | None" = None,
     ) -> None:
         """Nodes that `earlier` ran in the same shape go on with their state."""
-        self.rings = dict(rings)
+        self.plan, self.rings = plan, dict(rings)
         self.records: list[Record] = []
         self._held: list[NDArray[Any]] = []
         self._earlier = {record.unit.name: record.unit for record in earlier.records} if earlier else {}
@@ -67,6 +67,12 @@ class Program:
 
     def record_at(self, address: int) -> Record:
         return next(record for record in self.records if record.fields.ctypes.data == address)
+
+    def costs(self) -> dict[str, float]:
+        costs = dict.fromkeys(self.plan.graph.nodes, 0.0)
+        for record in self.records:
+            costs[record.unit.owner] += int(record.fields[at.COST_NS]) / 1e9
+        return costs
 
     def _add(self, unit: Unit, device: Feed | Outlet | None) -> None:
         ring = self.rings[unit.outputs[0]]

@@ -14,7 +14,7 @@ from .feeds import ScheduledFeed
 from .graph import Graph
 from .interrupts import stopping_on_signals
 from .journal import Journal
-from .language.loader import Overrides, graph_from_data
+from .language.loader import Overrides
 from .native import clock
 from .native import layout as at
 from .plan import Plan, describe_source
@@ -157,7 +157,8 @@ class Run:
         if edge not in self.plan.signals:
             reasons = [reason for reason in self.plan.left_out.values() if reason]
             raise InputError(" ".join([f"'{reference}' is not part of this run.", *reasons]))
-        return self.storage.tap(self.plan, edge)
+        with self._changing:
+            return self.storage.tap(self.plan, edge)
 
     def profile(self, nodes: bool = False) -> None:
         """Times every tick even when flat out, and with `nodes` each node. That costs about 30 ns a node."""
@@ -165,10 +166,7 @@ class Run:
 
     def costs(self) -> dict[str, float]:
         """Seconds spent in each node since `profile(nodes=True)` or the last change."""
-        costs = dict.fromkeys(self.graph.nodes, 0.0)
-        for record in self.program.records if self.program else ():
-            costs[record.unit.owner] += int(record.fields[at.COST_NS]) / 1e9
-        return costs
+        return self.program.costs() if self.program else dict.fromkeys(self.graph.nodes, 0.0)
 
     def at_tick(self, tick: int, action: Callable[[], None]) -> None:
         """Calls `action` just before that tick. The tick waits for it."""
@@ -176,11 +174,14 @@ class Run:
 
     def start(self) -> None:
         """Compiles, allocates and connects. `run` and `step` call it."""
-        if self._closed:
-            raise RunError("this run has ended. Make a new one.")
-        if self.program:
-            return
-        self._install(self.plan)
+        with self._changing:
+            if self._closed:
+                raise RunError("this run has ended. Make a new one.")
+            if not self.program:
+                self._begin()
+
+    def _begin(self) -> None:
+        self._install(self._program(self.plan, None))
         for name, feed in self.feeds.items():
             feed.inbox = Inbox(self.storage.rings[name])
         for feed in self._scheduled:
@@ -264,7 +265,8 @@ class Run:
     def _service(self) -> None:
         control = self.ticker.control
         if control[at.FAILED_AT] and self.program:
-            record = self.program.record_at(int(control[at.FAILED_AT]))
+            with self._changing:  # The node may be of a program that is just taking over.
+                record = self.program.record_at(int(control[at.FAILED_AT]))
             unit = record.unit
             raise RunError(f"{unit.spec.place}: {unit.owner} failed at {self.time:.3f} s: {record.failure}")
         if control[at.FINISHED]:
@@ -281,49 +283,64 @@ class Run:
 
     def set(self, overrides: Overrides) -> None:
         """Changes parameters between two ticks, as in `run.set({"band.low": 30})`."""
-        self.change(graph_from_data(self.graph.to_dict(), overrides, self.graph.source, self.graph.files))
+        self.edit(lambda graph: changes.with_values(graph, overrides))
 
     def change(self, graph: Graph) -> None:
         """Has another graph take over between two ticks. On InputError the old one runs on."""
-        with self._changing:
-            self.start()
-            wiring = Wiring(graph, self._stand_ins, self._only)
+        self.edit(lambda _: graph)
+
+    def edit(self, revise: Callable[[Graph], Graph]) -> None:
+        """Like `change`, to what `revise` makes of the running graph. Safe from any thread.
+
+        Building and compiling hold no lock. Where another change lands meanwhile, `revise` is called again.
+        """
+        self.start()
+        while True:
+            earlier = self.program
+            assert earlier is not None
+            wiring = Wiring(revise(earlier.plan.graph), self._stand_ins, self._only)
             if not wiring.problems:
-                changes.require_same_devices(self.plan.wiring, wiring)
+                changes.require_same_devices(earlier.plan.wiring, wiring)
             plan = Plan(wiring, self._known_source)
-            changes.require_same_outputs(self.plan, plan)
-            rewiring = changes.is_rewiring(self.graph, graph)
-            self._change_began = self.tick
-            try:
-                tick = self._install(plan, lambda: self._raise_objections(rewiring))
-                self.graph, self.plan = graph, plan
-                self.journal.add("change", tick=tick, graph=graph.to_dict(), files=dict(graph.files))
-            finally:
-                self._change_began = NEVER
+            changes.require_same_outputs(earlier.plan, plan)
+            program = self._program(plan, earlier)
+            with self._changing:
+                if self.program is earlier:
+                    return self._take_over(program)
 
-    def _raise_objections(self, rewiring: bool) -> None:
+    def _program(self, plan: Plan, earlier: Program | None) -> Program:
+        return Program(plan, self.storage.allocate(plan), {**self.feeds, **self.outlets}, earlier)
+
+    def _take_over(self, program: Program) -> None:
+        if self._closed or self.ticker.control[at.FAILED_AT]:
+            raise RunError("this run has ended, so it cannot change.")
+        old, new = self.graph, program.plan.graph
         for device in self.devices:
-            if objection := device.objection(rewiring):
+            if objection := device.objection(changes.is_rewiring(old, new)):
                 raise InputError(objection)
+        event = changes.journal_entry(old, new)
+        self._change_began = self.tick
+        try:
+            self.journal.add("change", tick=self._install(program), **event)
+        finally:
+            self._change_began = NEVER
 
-    def _install(self, plan: Plan, last_check: Callable[[], None] = lambda: None) -> int:
-        """Returns the first tick that the plan runs."""
-        rings = self.storage.allocate(plan)
-        program = Program(plan, rings, {**self.feeds, **self.outlets}, self.program)
-        last_check()
+    def _install(self, program: Program) -> int:
+        """Returns the first tick that the program runs."""
         control = self.ticker.control
         control[at.NEXT_PROGRAM_AT] = program.address
         while control[at.NEXT_PROGRAM_AT] and self.ticker.running:
             self.ticker.wait(0.001)
-        self.program = program
-        self.storage.adopt(rings)
+        self.storage.adopt(program.rings)
+        self.graph, self.plan, self.program = program.plan.graph, program.plan, program
         return self.tick if control[at.NEXT_PROGRAM_AT] else int(control[at.SWAP_TICK])
 
     def close(self, failure: BaseException | None = None) -> None:
         """Stops the tick and closes every device, whatever fails on the way."""
-        if self._closed:
-            return
-        self._closed, self.failure = True, failure
+        with self._changing:
+            if self._closed:
+                return
+            self._closed, self.failure = True, failure
         self.stop(f"a failure: {failure}" if isinstance(failure, Exception) else "a request")
         with ExitStack() as stack:
             stack.callback(self._close_devices)

@@ -84,6 +84,9 @@ class Recording:
         self._journals = {name: self._streams["journal", name] for name in self.signals}
         self.outputs = {node: stream for (role, node), stream in self._streams.items() if role == "output"}
         self.changes = [event for event in self.events if event["kind"] == "change"]
+        files = self.start["files"]
+        for change in self.changes:
+            files = change["files"] = files | change["files"]
 
     def graph(self, overrides: Overrides = (), change: dict[str, Any] | None = None) -> Graph:
         """The graph as it began, or after one of `changes`."""

@@ -123,6 +123,16 @@ def test_same_bits_for_any_split_into_ticks(example):
     check()
 
 
+def test_it_keeps_its_state_when_the_graph_changes(example):
+    expected, (run, collectors) = example.outputs(), example.open()
+    ticks = ROWS + 1000 * (not example.follows_the_clock)
+    with run:
+        run.step(777)
+        run.set({})
+        run.step(ticks - 777)
+    assert_same_bits(expected, [collector.read() for collector in collectors])
+
+
 def test_empty_ticks_are_harmless(example):
     run, collectors = example.open(change=lambda given: {"ticks": np.full(len(given["values"]), 10**6)})
     with run:
