@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 FORMAT_VERSION = 1
 EVENTS_NAME = "myotick/events"
+MARKERS_NAME = "OperatorMarkers"
 DELIVERY_CHANNELS = ("tick", "time", "gap")
 
 
 def tags(role: str, node: str) -> dict[str, str]:
-    """`role` is input, output or journal. The events are the journal stream of no node."""
+    """`role` is input, output, markers or journal. The events are the journal stream of no node."""
     return {"role": role, "node": node} if node else {"role": role}
 
 

@@ -33,13 +33,33 @@ class Recorder(Device):
 
     def __init__(self, path: Path, *, overwrite: bool = False, also: Iterable[str] = ()) -> None:
         self.path = path
-        self._overwrite, self._also = overwrite, list(also)
+        self._overwrite, self._also = overwrite, set(also)
         self._writer: XdfWriter | None = None
         self._events = deque[dict[str, Any]]()
         self._flushed_at: float | None = None
+        self._marker_stream: int | None = None
         self._failed = False
 
     def attach(self) -> None:
+        run = self.run
+        self._also = {run.plan.edge(name) for name in self._also}
+        edges = sorted(self._wanted(), key=lambda edge: (edge not in run.feeds, edge))
+        self._tracks = [_Track(run.tap(edge), run.feeds.get(edge)) for edge in edges]
+        self._missing: set[str] = set()
+        run.journal.listeners += [self._events.append, self._tell_missing]
+
+    def _tell_missing(self, event: dict[str, Any]) -> None:
+        """The streams are fixed at the start, so a change can leave edges out."""
+        if event["kind"] != "change":
+            return
+        ended = {track.tap.edge for track in self._tracks if track.tap.ended}
+        missing = ended | (self._wanted() - {track.tap.edge for track in self._tracks})
+        if fresh := sorted(missing - self._missing):
+            text = f"{self.path} does not hold {', '.join(fresh)} from here on. A replay computes every edge."
+            self.run.journal.add("warning", text=text)
+        self._missing = missing
+
+    def _wanted(self) -> set[str]:
         run, units = self.run, self.run.plan.units
         read = {edge for unit in units for edge in unit.inputs.values()}
         kept = {
@@ -49,10 +69,9 @@ class Recorder(Device):
             if not edge.endswith("~")
             and (edge not in read or unit.driver is None or isinstance(unit.node, Sink))
         }
-        kept |= {run.plan.edge(name) for name in (*run.graph.record, *self._also)} & run.plan.signals.keys()
-        edges = sorted(kept, key=lambda edge: (edge not in run.feeds, edge))
-        self._tracks = [_Track(run.tap(edge), run.feeds.get(edge)) for edge in edges]
-        run.journal.listeners.append(self._events.append)
+        return (
+            kept | ({run.plan.edge(name) for name in run.graph.record} | self._also) & run.plan.signals.keys()
+        )
 
     def prepare(self) -> None:
         self._writer = writer = XdfWriter(self.path, overwrite=self._overwrite)
@@ -167,6 +186,16 @@ class Recorder(Device):
             event = self._events.popleft()
             stamp = self._origin + event["tick"] / self.run.graph.tick
             writer.write_samples(self._event_stream, [stamp], [[layout.encode_event(event)]])
+            if event["kind"] == "marker":
+                self._write_marker(writer, stamp, event["label"])
+
+    def _write_marker(self, writer: XdfWriter, stamp: float, label: str) -> None:
+        # Declared with its first marker, since an empty stream trips some readers.
+        if self._marker_stream is None:
+            signal = Signal.of(["marker"], 0, type="Markers", text=True)
+            header = header_of(layout.MARKERS_NAME, signal, tags=layout.tags("markers", ""))
+            self._marker_stream = writer.add_stream(header)
+        writer.write_samples(self._marker_stream, [stamp], [[label]])
 
     def _write_input(self, writer: XdfWriter, track: _Track, feed: Feed) -> None:
         while feed.clock_offsets:
