@@ -4,6 +4,7 @@ import numpy as np
 
 from ...engine import Field, Node, ParameterError, Setup, Step, Vector, kernel
 from ...engine.plan import copy_row
+from ..coherence.pairs import sensors_of
 from ..control.values import NotNegative
 
 Range = tuple[float, float]
@@ -95,4 +96,5 @@ class ShowNetwork(Display):
 
     def build(self, setup: Setup) -> Step:
         _require_rising("range", self.range)
+        sensors_of(setup.input)
         return Step(copy_row.bind(), setup.input)
