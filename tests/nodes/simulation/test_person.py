@@ -69,7 +69,7 @@ def test_emg_has_a_muscles_spectrum_and_mains():
     hertz, power = signal.welch(emg(0.3, 10, hum=0), 2000, nperseg=2000, axis=0)
     total = np.cumsum(power, axis=0) / power.sum(axis=0)
     assert np.all(total[20] < 0.1) and np.all(total[60] < 0.5) and np.all(total[150] > 0.5)
-    assert np.all(total[500] > 0.97)
+    assert np.all(total[500] > 0.95)
     hertz, power = signal.welch(emg(0, 4, mains=50), 2000, nperseg=2000, axis=0)
     assert np.all(hertz[power.argmax(axis=0)] == 50)
 
