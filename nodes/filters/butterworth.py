@@ -16,7 +16,8 @@ class _Butterworth(Node):
         raise NotImplementedError
 
     def build(self, setup: Setup) -> Step:
-        return Step(cascade(self.sections(setup), setup.input.width), setup.input)
+        sections = setup.recorded("sections", self.sections(setup))
+        return Step(cascade(sections, setup.input.width), setup.input)
 
 
 class _OneEdge(_Butterworth):

@@ -32,7 +32,7 @@ class DcRemove(Node):
 
     def build(self, setup: Setup) -> Step:
         section = butterworth(1, setup.below_nyquist("cutoff", self.cutoff), "highpass", setup.rate)[0]
-        width = setup.input.width
+        section, width = setup.recorded("section", section), setup.input.width
         bound = block_dc.bind(
             last_in=np.full(width, np.nan), last_out=np.zeros(width), gain=section[0], pole=-section[4]
         )

@@ -68,7 +68,8 @@ def fill(
 class Fill(_Holding):
     """Puts each channel's last good value in place of a missing (NaN) or infinite one.
 
-    Until a channel has had a good value, it gives `fallback`.
+    Until a channel has had a good value, it gives `fallback`. On the way to a robot, set `max_age`: without it
+    a sensor that gives only NaN looks steady.
     """
 
     type_name = "fill"

@@ -85,13 +85,15 @@ class MarkerState(Node):
 
 
 @kernel
-def gate(x: Vector, control: Vector, y: Vector, otherwise: Vector, holds: bool, drops: bool) -> bool:
+def gate(
+    x: Vector, control: Vector, y: Vector, last: Vector, otherwise: float, holds: bool, drops: bool
+) -> bool:
     is_open = False
     for channel in range(x.size):
         is_open = 0.0 < control[channel if control.size > 1 else 0] < np.inf
-        y[channel] = x[channel] if is_open else otherwise[channel]
-        if holds and np.isfinite(y[channel]):
-            otherwise[channel] = y[channel]
+        y[channel] = x[channel] if is_open else last[channel] if holds else otherwise
+        if np.isfinite(y[channel]):
+            last[channel] = y[channel]
     return is_open or not drops
 
 
@@ -115,8 +117,10 @@ class Gate(Node):
             raise ParameterError("control", "control carries text. Turn it into 0 and 1 with 'marker_state'.")
         if control.width != 1:
             setup.require_width("control", 1 if drops else signal.width)
-        otherwise = np.full(signal.width, np.nan if self.closed == "missing" else 0.0)
-        bound = gate.bind(otherwise=otherwise, holds=self.closed == "hold", drops=drops)
+        otherwise = np.nan if self.closed == "missing" else 0.0
+        bound = gate.bind(
+            last=np.zeros(signal.width), otherwise=otherwise, holds=self.closed == "hold", drops=drops
+        )
         return Step(
             bound, signal.at_rate(0) if drops else signal, before={"control": np.zeros(control.width)}
         )

@@ -16,6 +16,7 @@ from ...engine import (
     Setup,
     Step,
     Vector,
+    helper,
     kernel,
     limits,
 )
@@ -29,6 +30,15 @@ _BETA, _LENGTH_TIMES_TRANSITION = 6.1, 4.0
 _PHASES_PER_SAMPLE = 256
 _MOST_RATIO = 10_000
 _ROUNDING = 1e-6
+# The rates are in one array with the counts, so that changing a rate mid-run restarts the counts too.
+_IN_RATE, _OUT_RATE, _TAKEN, _GIVEN, _IN_BURST, _STAMP, _INTERVAL = range(7)
+
+
+@helper
+def _behind(state: Vector) -> float:
+    """How many input samples the next output lies before the newest input. Negative until it is due."""
+    behind = state[_TAKEN] - 1.0 - state[_GIVEN] * state[_IN_RATE] / state[_OUT_RATE]
+    return behind if abs(behind) > _ROUNDING else 0.0
 
 
 @kernel
@@ -41,31 +51,27 @@ def resample(
     taps: Vector,
     past: Matrix,
     newest: Ints,
-    counts: Ints,
-    times: Vector,
-    in_rate: float,
-    out_rate: float,
+    state: Vector,
 ) -> int:
-    """`counts` holds the rows taken, the rows given, and whether this row has been seen already."""
-    if not counts[2]:
-        for _ in range(1 if counts[0] else len(past)):
+    if not state[_IN_BURST]:
+        for _ in range(1 if state[_TAKEN] else len(past)):
             remember(x, past, newest)
-        counts[0] += 1
-        times[0], times[1] = time, times[0]
-    behind = counts[0] - 1 - counts[1] * in_rate / out_rate
-    if behind < -_ROUNDING:
+        state[_TAKEN] += 1.0
+        # Stamps stay between those of the input, and out of any gap in it.
+        state[_INTERVAL] = min(max(time - state[_STAMP], 0.0), 1.0 / state[_IN_RATE])
+        state[_STAMP] = time
+    behind = _behind(state)
+    if behind < 0.0:
         return SKIP
-    behind = behind if behind > _ROUNDING else 0.0
     position = behind * (len(phases) - 1)
     phase = min(int(position), len(phases) - 2)
     for tap in range(taps.size):
         taps[tap] = phases[phase, tap] + (position - phase) * (phases[phase + 1, tap] - phases[phase, tap])
     weigh(y, taps, past, newest)
-    # Stamps stay between those of the input, and out of any gap in it.
-    stamp[0] = time - behind * min(max(time - times[1], 0.0), 1.0 / in_rate)
-    counts[1] += 1
-    counts[2] = counts[0] - 1 - counts[1] * in_rate / out_rate >= -_ROUNDING
-    return AGAIN if counts[2] else EMIT
+    stamp[0] = time - behind * state[_INTERVAL]
+    state[_GIVEN] += 1.0
+    state[_IN_BURST] = _behind(state) >= 0.0
+    return AGAIN if state[_IN_BURST] else EMIT
 
 
 class Resample(Node):
@@ -107,9 +113,6 @@ class Resample(Node):
             taps=np.zeros(len(past)),
             past=past,
             newest=[0],
-            counts=[0, 0, 0],
-            times=np.zeros(2),
-            in_rate=setup.rate,
-            out_rate=rate,
+            state=[setup.rate, rate, 0, 0, 0, 0, 0],
         )
         return Step(bound, setup.input.at_rate(rate), burst=math.ceil(rate / setup.rate) + 1)
