@@ -31,7 +31,7 @@ def read_c3d(source: Source) -> list[Stream]:
         streams = []
         if analog_count and analogs[0].size:
             names = unique(
-                name or f"ch{i + 1}" for i, name in enumerate(_texts(reader, "ANALOG:LABELS", analog_count))
+                name or f"ch{i}" for i, name in enumerate(_texts(reader, "ANALOG:LABELS", analog_count))
             )
             units = tuple(_texts(reader, "ANALOG:UNITS", analog_count))
             kinds = [kind_of(name) for name in names]

@@ -52,7 +52,7 @@ def usual_kind(kinds: Sequence[str]) -> str:
 
 
 def numbered(count: int) -> tuple[str, ...]:
-    return tuple(f"ch{index + 1}" for index in range(count))
+    return tuple(f"ch{index}" for index in range(count))
 
 
 def unique(names: Iterable[str]) -> tuple[str, ...]:

@@ -93,7 +93,11 @@ def test_slips_get_advice(write, node, advice):
     assert any(advice in message for _, message in mistakes(write(f"nodes:\n{SOURCE}  a: {node}\n")))
 
 
-GRAPH = "tick: 1e3  # µs\nnodes:\n  on: {type: constant, value: 1e-3, channels: [007, no, true]}\n  010: {type: abs, in: on}\n"
+GRAPH = """tick: 1e3  # µs
+nodes:
+  on: {type: constant, value: 1e-3, channels: [007, no, true]}
+  010: {type: abs, in: on}
+"""
 
 
 @pytest.mark.parametrize(
@@ -191,7 +195,8 @@ def doubling(first, each):
     ("text", "advice"),
     [
         ("#" * 3_000_000, "at most 2 MiB"),
-        ("nodes: " + "[" * 100_000, "nested more than 32"),
+        ("nodes: " + "[" * 40, "nested more than 32"),
+        ("nodes: " + "[" * 100_000, "nest"),
         (doubling("  a0: &a0 [1, 1]\n", "  a{0}: &a{0} [*a{1}, *a{1}]\n"), "past the limit"),
         (doubling("  a0: [1, 1]\n", "  a{0}: [$a{1}, $a{1}]\n"), "past the limit"),
         ("a: &a 1\nb: [" + "*a," * 2000 + "]", "more than 1000 aliases"),

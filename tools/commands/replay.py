@@ -38,7 +38,7 @@ def command(
     saves = checked_saves(save, None, [path], overwrite)
     graph = open_graph(other, overrides, None) if other else None
     for warning in recording.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {path}: {warning}", file=sys.stderr)
     if not recording.complete:
         seconds = recording.ticks / recording.tick_rate
         print(f"warning: the run did not close {path}. Its first {seconds:.3f} s are whole.", file=sys.stderr)

@@ -42,7 +42,7 @@ def table_streams(table: Table, name: str) -> list[Stream]:
         _drop_untimed_rows(table, clocks[0].numbers if clocks else table.times)
     qualify_repeats(channels)
     for index, column in enumerate(channels):
-        column.name = column.name or f"ch{index + 1}"
+        column.name = column.name or f"ch{index}"
 
     signals, markers = [], []
     for clock, columns in _by_clock(clocks, channels):

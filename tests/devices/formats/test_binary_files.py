@@ -61,7 +61,7 @@ def motion():
 @pytest.mark.parametrize("array", [MATRIX, np.asfortranarray(MATRIX), MATRIX.astype(">i2")])
 def test_npy_is_samples_by_channels(tmp_path, array):
     (stream,) = read(tmp_path, npy(array), "x.npy", rate=500).streams
-    assert summary(stream) == (500, ["ch1", "ch2"], ["", ""], TIMES, MATRIX.tolist())
+    assert summary(stream) == (500, ["ch0", "ch1"], ["", ""], TIMES, MATRIX.tolist())
 
 
 def test_an_npy_vector_is_one_channel(tmp_path):

@@ -103,7 +103,7 @@ def test_refusals_name_the_place_and_cause(tmp_path, content, cause):
         ("emg\n1,5\n2,25\n", {"decimal": "comma", "rate": 10}, 10, ["emg"], [[1.5], [2.25]]),
         ("a:b\n1:2\n3:4\n", {"separator": ":"}, 0, ["a", "b"], [[1, 2], [3, 4]]),
         ("10,20\n1,2\n", {"header_row": 1}, 0, ["10", "20"], [[1, 2]]),
-        ("x,y\n1,2,3\n", {"header_row": 0}, 0, ["ch1", "ch2", "ch3"], [[1, 2, 3]]),
+        ("x,y\n1,2,3\n", {"header_row": 0}, 0, ["ch0", "ch1", "ch2"], [[1, 2, 3]]),
         ("time,a\n0,1\n5,2\n", {"time_unit": "ms"}, 200, ["a"], [[1], [2]]),
         ("time,a\n0,1\n5,2\n", {"rate": 200}, 200, ["a"], [[1], [2]]),
         ("time,a\n0,1\n5,2\n", {"time_column": "none"}, 0, ["time", "a"], [[0, 1], [5, 2]]),
@@ -185,7 +185,7 @@ def test_other_dates_give_the_time_of_day_across_midnight(tmp_path):
 
 def test_guesses_come_with_a_warning(tmp_path):
     contents = read(tmp_path, "0,5\n0.001,6\n0.002,7\n")
-    assert summary(contents.streams[0])[:2] == (1000, ["ch1"])
+    assert summary(contents.streams[0])[:2] == (1000, ["ch0"])
     assert "time_column=none" in contents.warnings[0]
     contents = read(tmp_path, "0,1,2\n0.5,0.1,0.2\n0.3,0.2,0.1\n")
     assert contents.streams[0].samples == 2
