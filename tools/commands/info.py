@@ -9,11 +9,10 @@ import typer
 from ...devices.formats.reading import open_file
 from ...devices.formats.stream import Stream
 from ...devices.formats.timing import Timing, measure_timing
-from ..listing import counted, is_journal, print_table, print_warnings, printable
+from ..listing import counted, is_journal, print_table, print_warnings, printable, stream_remarks
 from ..read_options import RateOption, ReadOption, read_options
 
 _CHANNELS_SHOWN = 32
-_RATE_TOLERANCE = 0.01
 
 
 def command(
@@ -63,7 +62,7 @@ def _print_streams(streams: list[Stream], show_all: bool) -> None:
     print_table(rows, "><<<>>>>>")
     for index, (stream, timing) in enumerate(zip(streams, timings, strict=True)):
         print("\n" + printable(f"{index} {stream.header.name}: {_channel_list(stream, show_all)}"))
-        for remark in _remarks(stream, timing):
+        for remark in stream_remarks(stream, timing):
             print(f"  ! {remark}")
 
 
@@ -90,26 +89,3 @@ def _channel_list(stream: Stream, show_all: bool) -> str:
     if len(items) > _CHANNELS_SHOWN and not show_all:
         items[_CHANNELS_SHOWN:] = [f"and {len(items) - _CHANNELS_SHOWN} more that --all lists"]
     return ", ".join(items) + (f" (all in {shared})" if shared else "")
-
-
-def _remarks(stream: Stream, timing: Timing) -> list[str]:
-    declared, remarks = stream.header.rate, []
-    if not stream.samples:
-        return ["empty: it has no samples"]
-    if not stream.timed:
-        remarks.append("the file has neither times nor a rate; give --rate, or `rate:` in the file node")
-    if timing.rate and abs(timing.rate / declared - 1) > _RATE_TOLERANCE:
-        remarks.append(
-            f"declares {declared:.6g} Hz but its stamps show {timing.rate:.6g} Hz "
-            f"({timing.rate / declared - 1:+.1%}); filters are designed for the declared rate"
-        )
-    if timing.gaps:
-        start = timing.longest_gap_start - (stream.first_time or 0)
-        remarks.append(
-            f"{counted(timing.gaps, 'gap')}, {timing.gap_seconds:.4g} s in all "
-            f"(room for {counted(round(min(timing.gap_seconds * declared, 1e18)), 'sample')}); "
-            f"the longest lasts {timing.longest_gap:.4g} s, from {start:.3f} s in"
-        )
-    if timing.backward_steps:
-        remarks.append(f"its stamps step backwards {counted(timing.backward_steps, 'time')}")
-    return remarks
