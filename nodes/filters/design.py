@@ -116,7 +116,7 @@ def ideal_lowpass(cutoff: float, lags: Floats) -> Floats:
 
 def windowed_fir(order: int, bands: Sequence[tuple[float, float]], window: str, rate: float) -> Floats:
     """The taps of `scipy.signal.firwin(order + 1, ...)` that pass `bands`, with gain 1 in the first."""
-    lags = np.arange(order + 1) - order / 2
+    lags = np.linspace(-order / 2, order / 2, order + 1)
     taps = sum(ideal_lowpass(high / rate, lags) - ideal_lowpass(low / rate, lags) for low, high in bands)
     taps = taps * cosine_window(window, np.arange(order + 1) / order)
     low, high = bands[0]
