@@ -110,7 +110,8 @@ class MovingMedian(Average):
     type_name = "moving_median"
 
     def build(self, setup: Setup) -> Step:
-        timing, width = self.timing(setup), setup.input.width
+        width = setup.input.width
+        timing = self.timing(setup, cells_per_row=3 * width)
         shape = (2 * width, timing["window"] // 2 + 2)
         bound = moving_median.bind(
             keys=np.zeros(shape),

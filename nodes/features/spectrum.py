@@ -112,7 +112,7 @@ class _Spectral(Windowed):
         return setup.rows("window", self.window) // 4 if self.step is None else super().step_rows(setup)
 
     def build(self, setup: Setup) -> Step:
-        timing = self.timing(setup, _LEAST_ROWS)
+        timing = self.timing(setup, _LEAST_ROWS, cells_per_row=setup.input.width + 5 * LANES)
         rows, bits = timing["window"], (timing["window"] - 1).bit_length()
         size, spacing = 2**bits, setup.rate / 2**bits
         turns = np.arange(size // 2) / size

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Cube, Field, Ints, Node, Setup, Signal, Vector, helper
+from ...engine import Cube, Field, Ints, Node, ParameterError, Setup, Signal, Vector, helper, limits
 
 
 class Windowed(Node):
@@ -16,9 +16,13 @@ class Windowed(Node):
         default=None, gt=0, description="Seconds between rows; by default every sample."
     )
 
-    def timing(self, setup: Setup, least: int = 1) -> dict[str, Any]:
-        """The arguments of `is_due`."""
+    def timing(self, setup: Setup, least: int = 1, cells_per_row: int = 0) -> dict[str, Any]:
+        """The arguments of `is_due`. Give `cells_per_row` where state is slow to make, to refuse it sooner."""
         window = setup.rows("window", self.window, least)
+        if 8 * window * cells_per_row > limits.MEMORY_BYTES:
+            raise ParameterError(
+                "window", f"window of {self.window:g} s is past the memory limit. Times are in seconds."
+            )
         return {"wait": [window], "window": window, "step": self.step_rows(setup)}
 
     def output(self, setup: Setup, unit: str | None = None) -> Signal:

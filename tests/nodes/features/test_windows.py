@@ -112,6 +112,8 @@ def test_windows_that_cannot_work_are_refused_at_load():
     assert "at least 0.003 s" in refusal("slope_changes", noise(), window=0.002)
     assert "at least 0.001 s" in refusal("moving_mean", noise(), window=1, step=1e-4)
     assert "Times are in seconds" in refusal("moving_median", noise(), window=1e6)
+    assert "Times are in seconds" in refusal("moving_median", noise(channels=16), window=8000)
+    assert "Times are in seconds" in refusal("mean_frequency", noise(), window=8000)
     assert "'hold'" in refusal("mav", ArrayFeed([1], times=[0]), window=1)
     assert "Nyquist" in refusal("mean_frequency", noise(), window=0.1, band=[20, 600])
     assert "too narrow" in refusal("median_frequency", noise(), window=0.1, band=[20, 25])
