@@ -91,6 +91,10 @@ class Source(Node):
         """What it would deliver, found quickly and leaving nothing open. None where that is not known."""
         return None
 
+    def is_present(self, setup: Setup) -> bool:
+        """Whether it could be opened without waiting. Asked where a run can go without it."""
+        return self.describe(setup) is not None
+
     def open(self, setup: Setup) -> Feed:
         raise NotImplementedError
 

@@ -113,9 +113,11 @@ class Run:
 
     def _open_source(self, unit: Unit, setup: Setup) -> Feed | None:
         if unit.name not in self.feeds:
-            if unit.name in self._optional and not (self._open_sinks and describe_source(unit, setup)):
-                return None
             assert isinstance(unit.node, Source)
+            # Beside a file that stands in for the other sources, live labels would be of another session.
+            offline = self._stand_ins or not self._open_sinks
+            if unit.name in self._optional and (offline or not unit.node.is_present(setup)):
+                return None
             self.feeds[unit.name] = unit.node.open(setup)
             self.devices.append(self.feeds[unit.name])
         return self.feeds[unit.name]
@@ -156,6 +158,8 @@ class Run:
         edge = self.plan.edge(reference)
         if edge not in self.plan.signals:
             reasons = [reason for reason in self.plan.left_out.values() if reason]
+            if self.plan.left_out:
+                reasons.append("Labels are left out where they cannot be had: give their source an --input.")
             raise InputError(" ".join([f"'{reference}' is not part of this run.", *reasons]))
         with self._changing:
             return self.storage.tap(self.plan, edge)

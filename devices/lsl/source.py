@@ -89,6 +89,9 @@ class LslIn(Source):
         units = self._units(self._width or 1)
         return Signal.of(channels, rate, units, type=self.stream_type or "", text=bool(self.text))
 
+    def is_present(self, setup: Setup) -> bool:
+        return bool(look_for(self._wanted, SETTLE_SECONDS)[0])
+
     def open(self, setup: Setup) -> Feed:
         from .connection import Connection
         from .feed import LslFeed
