@@ -16,9 +16,9 @@ constants:
 nodes:
   data:     {type: file, rate: $rate}
 
-  # Features: the mean of |EMG| over 100 rows, every 10 rows.
+  # Features: the mean of |EMG| over 200 ms, about 24 times a second.
   emg:      {type: select, in: data, channels: $emg_channels}
-  features: {type: mav, in: emg, window: 0.41, step: 0.041}
+  features: {type: mav, in: emg, window: 0.2, step: 0.04}
 
   # Labels, needed only to fit: garbled readings are dropped, and a 25-row median takes out the rest.
   measured: {type: select, in: data, channels: $force_channels}

@@ -1,13 +1,15 @@
 """Files that stand in for a graph's nodes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..devices.file import File, FileFeed
 from ..devices.formats.options import ReadOptions
 from ..devices.formats.reading import open_file, pick_stream
-from ..devices.formats.stream import Contents, Stream
-from ..engine import Feed, Graph, InputError
+from ..devices.formats.stream import Block, Contents, Stream
+from ..devices.lsl.source import LslIn
+from ..engine import Feed, Graph, InputError, Signal, same_unit
 from ..engine.wiring import Wiring
 
 
@@ -52,8 +54,38 @@ def stand_in(
             chosen = pick_stream(contents, selector, path)
         except InputError as error:
             raise InputError(f"{error}\nWith --input, write {name}={path}#STREAM.") from error
-    feed = FileFeed(path, contents, chosen)
+    feed = FileFeed(path, contents, as_declared(node, chosen, path))
     return node.labelled(feed) if isinstance(node, File) else feed
+
+
+def as_declared(node: object, stream: Stream, path: Path) -> Stream:
+    """The stream with the names and units that a live source would give it; of a wider table, its columns."""
+    if not isinstance(node, LslIn):
+        return stream
+    header, names = stream.header, stream.header.channels
+    if isinstance(node.channels, list) and set(node.channels) <= set(names):
+        columns = [names.index(name) for name in node.channels]
+    else:
+        columns = list(range(len(names)))
+    names, units = (tuple(each[column] for column in columns) for each in (names, header.units))
+    if isinstance(node.channels, list) and names == Signal.of(len(node.channels), 0).channels:
+        names = tuple(node.channels)
+    declared = node.units if isinstance(node.units, list) else [node.units or ""] * len(names)
+    if len(declared) == len(names):
+        for name, found, unit in zip(names, units, declared, strict=True):
+            if not same_unit(found, unit):
+                raise InputError(
+                    f"{path} has '{name}' in {found}, and the source's units say {unit}. Change one."
+                )
+        units = tuple(found or unit for found, unit in zip(units, declared, strict=True))
+    rate = header.rate if node.true_rate is None or not header.xml else node.true_rate
+    if (names, units, rate) == (header.channels, header.units, header.rate):
+        return stream
+    return replace(
+        stream,
+        header=replace(header, channels=names, units=units, rate=rate, xml=""),
+        blocks=lambda: (Block(times, values[:, columns]) for times, values in stream.blocks()),
+    )
 
 
 def open_for(

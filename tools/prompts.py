@@ -7,6 +7,8 @@ from ..nodes.protocol.phases import PlannedStep
 from ..nodes.protocol.protocol import Protocol
 from .listing import printable
 
+_SHOWN_FLAT_OUT = 20
+
 
 class Prompt(NamedTuple):
     phase: str
@@ -23,7 +25,7 @@ class Prompt(NamedTuple):
 class Prompter(Device):
     """Keeps each protocol's newest Prompt in `current`, and adds a "prompt" event to the journal on each change.
 
-    The event has a `text`, which the terminal shows, only where the run keeps real time.
+    The event has a `text`, which the terminal shows, except for the later phases of a run that goes flat out.
     """
 
     def __init__(self) -> None:
@@ -61,7 +63,7 @@ class Prompter(Device):
             step.name, step.prompt, index + 1, len(steps) - 1, left, setpoints
         )
         if earlier is None or earlier.number != prompt.number:
-            shown = {"text": _line(prompt, step)} if self.run.realtime else {}
+            shown = {"text": _line(prompt, step)} if self.run.realtime or index < _SHOWN_FLAT_OUT else {}
             self.run.journal.add("prompt", node=name, phase=step.name, prompt=step.prompt, **shown)
 
 

@@ -15,7 +15,7 @@ from ..devices.streams import as_numbers, signal_of
 from ..engine import ArrayFeed, Feed, Graph, InputError, Sink
 from ..engine.wiring import Unit, Wiring
 from ..nodes.protocol.protocol import Protocol
-from .inputs import meant_stream, open_for
+from .inputs import as_declared, meant_stream, open_for
 from .listing import is_journal
 
 Picks = dict[str, Stream]
@@ -48,6 +48,7 @@ class StandIns:
             raise InputError(
                 f"nothing in {self.path} stands in for a node that leads to '{next(iter(edges))}'."
             )
+        picks = {e: as_declared(self._wiring.producers[e].node, s, self.path) for e, s in picks.items()}
         self._require_own_columns(picks)
         if all(stream.header.tags.get("node") for stream in picks.values()) and self._recording:
             return {edge: self._recorded_feed(self._recording, stream) for edge, stream in picks.items()}
@@ -142,13 +143,14 @@ class StandIns:
     def _require_own_columns(self, picks: Picks) -> None:
         """A table can feed several sources, but handing the labels to the features would flatter every score."""
         for edge, stream in picks.items():
-            others = [other for other in picks if other != edge and picks[other].header == stream.header]
+            others = [other for other in picks if other != edge and _overlap(picks[other], stream)]
             readers = [u for u in self._wiring.units.values() if edge in u.inputs.values()]
             computing = [u.node for u in readers if u.node and not isinstance(u.node, Sink)]
             if others and not (computing and all(node.type_name == "select" for node in computing)):
                 raise InputError(
                     f"{self.path} has only '{stream.header.name}' for both '{edge}' and '{others[0]}'. Give a "
-                    "file with a stream for each, or follow each with a 'select' of its own columns."
+                    "file with a stream for each, name each one's columns in its 'channels', or follow "
+                    "each with a 'select'."
                 )
 
     @functools.cached_property
@@ -171,6 +173,11 @@ class StandIns:
         feed = ArrayFeed(as_numbers(values), times=times)
         feed.signal = signal_of(stream.header)
         return feed
+
+
+def _overlap(one: Stream, other: Stream) -> bool:
+    same = [(s.header.name, s.header.type, s.samples, s.first_time) for s in (one, other)]
+    return same[0] == same[1] and not set(one.header.channels).isdisjoint(other.header.channels)
 
 
 def _only(streams: list[Stream]) -> Stream | None:

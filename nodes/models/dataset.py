@@ -67,7 +67,7 @@ class Dataset:
     """For each file, by role: every row at its own rate, before any was aligned or left out."""
     sources: Mapping[str, Signal] = field(default_factory=dict)
     flat: frozenset[str] = frozenset()
-    """Channels of the sources that never change."""
+    """Channels of `x` that only ring from a source's channel that never changes."""
 
     @classmethod
     def of(cls, x: ArrayLike, y: ArrayLike | None = None, *, rate: float, trial: ArrayLike = 0) -> "Dataset":
@@ -98,7 +98,7 @@ class Dataset:
 
     @property
     def dead(self) -> Mask:
-        """The channels of `x` that never change, or that only ring from a source channel that never does."""
+        """The channels of `x` that never change, or are `flat`."""
         still = np.ptp(self.x, axis=0) <= 1e-12 * np.abs(self.x).max(axis=0)
         return still | np.array([name in self.flat for name in self.input.channels])
 
@@ -150,21 +150,26 @@ class Dataset:
                 "Record for longer, add files, or use fewer channels or a shorter step."
             )
 
-    def folds(self, most: int = 5) -> tuple[str, list[Fold]]:
+    def folds(self, most: int = 5, least_trials: int = 2) -> tuple[str, list[Fold]]:
         """Splits for validation, and what they hold out: whole files, else trials, else blocks of time."""
-        for unit, groups in (("files", self.file), ("trials", self.trial)):
-            names, group = np.unique(groups, return_inverse=True)
-            if len(names) > 1:
-                # Runs of groups, not every nth: a protocol's cycle could put all of one phase in one fold.
-                fold = group * min(most, len(names)) // len(names)
-                return unit, [Fold(fold != k, fold == k) for k in range(int(fold.max()) + 1)]
-        position = np.arange(len(self)) * most / len(self)
+        files, file = np.unique(self.file, return_inverse=True)
+        _, first, trial, lengths = np.unique(self.trial, True, True, True)
+        if len(files) > 1:
+            return "files", _dealt(file, most)
+        if len(first) >= least_trials:
+            # Dealing the trials in order of phase spreads each phase over the folds.
+            return "trials", _dealt(np.argsort(np.argsort(self.phase[first], stable=True))[trial], most)
+        position = (np.arange(len(self)) - first[trial]) * most / lengths[trial]
         # Neighbouring rows share windows, so those next to a block would give it away.
         folds = [
             Fold((position < k - BLOCK_GUARD) | (position >= k + 1 + BLOCK_GUARD), np.floor(position) == k)
             for k in range(most)
         ]
         return "blocks of time", [fold for fold in folds if fold.test.any() and fold.train.any()]
+
+
+def _dealt(groups: NDArray[Any], most: int) -> list[Fold]:
+    return [Fold(groups % most != k, groups % most == k) for k in range(min(most, int(groups.max()) + 1))]
 
 
 def mean_and_scale(rows: Floats) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from .model import Model, ModelError
 from .trainable import Supervised
 
 SEARCH_ROWS = 1500
+LINEAR_SEARCH_ROWS = 20_000
 LEAST_ROWS = 10
 Positive = Annotated[float, Field(gt=0)]
 Setting = Positive | Annotated[list[Positive], Field(min_length=1, max_length=50)] | None
@@ -44,7 +45,7 @@ class Regress(Supervised):
         default="zscore", description="How inputs are scaled. Targets are standardised unless it is none."
     )
     max_rows: int = Field(
-        default=4000, ge=LEAST_ROWS, le=15_000, description="svr and krr take at most so many, evenly spaced."
+        default=4000, ge=LEAST_ROWS, le=10_000, description="svr and krr take at most so many, evenly spaced."
     )
 
     @field_validator("estimator")
@@ -108,8 +109,9 @@ class Regress(Supervised):
         estimator, candidates = ESTIMATORS[self.estimator], self._candidates(data)
         if len(candidates) == 1:
             return candidates[0]
-        data = data.thinned(SEARCH_ROWS) if estimator.keeps_rows else data
-        unit, folds = data.folds()
+        data = data.thinned(SEARCH_ROWS if estimator.keeps_rows else LINEAR_SEARCH_ROWS)
+        # Two or three trials are usually different tasks, and nothing learned from one foretells the other.
+        unit, folds = data.folds(least_trials=4)
         errors, spread = np.zeros(len(candidates)), mean_and_scale(data.y)[1]
         for number, fold in enumerate(folds, 1):
             train, test = data.take(fold.train), data.take(fold.test)

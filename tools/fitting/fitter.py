@@ -62,10 +62,7 @@ def fit(
     require_apart(train, test)
     gatherer, fitted = Gatherer(graph, options or ReadOptions(), streams), {}
     for name in _in_order(wiring, chosen):
-        job = Job(
-            lambda text, name=name: progress(f"{name}: {text}"),
-            lambda paths, name=name: gatherer.rows(name, as_takes(paths), Job(progress)),
-        )
+        job = _job(name, gatherer, progress)
         try:
             fitted[name] = result = _fit_node(gatherer, name, chosen[name], train, test, folds, job)
             gatherer.graph.files[attachment_name(result.path)] = result.model.to_bytes()
@@ -80,6 +77,13 @@ def fit(
     if save:
         _save(fitted, gatherer.graph.files, plots, progress)
     return Fit(replace(graph, files=gatherer.graph.files), fitted, kept)
+
+
+def _job(name: str, gatherer: Gatherer, progress: Callable[[str], None]) -> Job:
+    job = Job(
+        lambda text: progress(f"{name}: {text}"), lambda paths: gatherer.rows(name, as_takes(paths), job)
+    )
+    return job
 
 
 def _choose(

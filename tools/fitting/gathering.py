@@ -124,9 +124,16 @@ class Gatherer:
             which = f"'{node.trial_marker}' " if node.trial_marker else ""
             job.warn(f"{path} has no marker {which}from '{node.markers}', so it counts as one trial.")
         file, sources = np.zeros(len(times), np.int64), _sources(run, list(ports.values()))
-        return Dataset(
-            signals, values, times, file, trial, phase, elapsed, (str(path),), [whole], sources, watch.flat()
-        )
+        data = Dataset(signals, values, times, file, trial, phase, elapsed, (str(path),), [whole], sources)
+        return replace(data, flat=_ringing(data, watch.flat()))
+
+
+def _ringing(data: Dataset, flat: frozenset[str]) -> frozenset[str]:
+    """Inputs that are named after a flat channel and die away, as a filter's answer to a constant does."""
+    late = data.x[len(data) // 2 :]
+    extent = np.fmax.reduce(late) - np.fmin.reduce(late)
+    faint = extent <= 1e-3 * np.fmax.reduce(extent)
+    return flat & {name for name, is_faint in zip(data.input.channels, faint, strict=True) if is_faint}
 
 
 def _sources(run: Run, edges: Sequence[str]) -> dict[str, Signal]:
