@@ -91,6 +91,10 @@ class Connection:
         self._strayed |= bool(self._lsl.lib.lib.lsl_was_clock_reset(ctypes.c_void_p(self.address)))
         return self._strayed
 
+    def stranded(self) -> int:
+        """How many samples cannot be read, after a pull has failed. One entry only marks the end."""
+        return max(self.inlet.samples_available() - 1, 0)
+
     def sender(self) -> Literal["there", "gone", "mute"]:
         """Asks it. A frozen program or a pulled cable is "mute", and may yet go on where it stopped."""
         try:

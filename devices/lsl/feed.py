@@ -201,6 +201,6 @@ class LslFeed(Feed):
             if not connection.strayed():
                 return cells, raw
         except RuntimeError:
-            self.link[at.LOST] += connection.inlet.samples_available()
+            self.link[at.LOST] += connection.stranded()
         self.link[at.BROKEN] = 1
         return [], None

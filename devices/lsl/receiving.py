@@ -14,16 +14,21 @@ MOST_AHEAD = 0.1
 PROBATION = 0.05
 """After a jump in the stamps, how long the samples that would fill it have to turn up."""
 USUAL_GAP = 0.25
+LONGEST_CHUNK = 1.0
 _LEAST_EXACT_GAP = 0.005
 
-# Whole numbers in `link`. Python writes OFFERED, and the tick answers by copying it to INLET.
-OFFERED, INLET, BROKEN, HOLDING, REJOINED, ON_ARRIVAL, WRONG_CLOCK, SAMPLES, GAPS, LOST = range(10)
-WAITING, BURSTS, DRAINED, HELD_BACK, SPAN_SAMPLES, PULL, AVAILABLE, WAS_RESET, CLOCK, LINK_SIZE = range(
-    10, 20
-)
-# Seconds in `times`: all on this computer's LSL clock, but for the raw stamp.
-OFFERED_OFFSET, OFFERED_SINCE, OFFSET, SINCE, ORIGIN, PERIOD, LEAST_GAP, HELD_RAW, HELD_AT = range(9)
-PREVIOUS, HEARD_AT, POLLED_AT, LAG, JITTER, SPAN_START, LAST_GAP, CLOCK_ERROR, TIMES_SIZE = range(9, 18)
+# Whole numbers in `link`. Python writes OFFERED, an inlet, and the tick answers by copying it to INLET.
+OFFERED, INLET, BROKEN, REJOINED, HOLDING, DRAINED, ON_ARRIVAL, WRONG_CLOCK = range(8)
+SAMPLES, GAPS, LOST, WAITING, HELD_BACK, BURSTS = range(8, 14)
+# A span runs from one gap to the next. A chunk is a run of samples that seem to have been pushed as one.
+SPAN_SAMPLES, CHUNK_SAMPLES, CHUNK_BURST = range(14, 17)
+PULL, AVAILABLE, WAS_RESET, CLOCK, LINK_SIZE = range(17, 22)
+_UNJUDGED, _AFTER_GAP = 1, 2  # What HOLDING can be.
+
+# Seconds in `times`. Moments are on this computer's LSL clock, but for the raw stamp.
+OFFERED_OFFSET, OFFERED_SINCE, OFFSET, SINCE, ORIGIN, PERIOD, LEAST_GAP = range(7)
+HELD_RAW, HELD_AT, HELD_TAKEN, PREVIOUS, HEARD_AT, POLLED_AT = range(7, 13)
+LAG, JITTER, SPAN_START, LAST_GAP, CLOCK_ERROR, TIMES_SIZE = range(13, 19)
 
 _pull = c_function("float64", "int64", "int64", "int32", "float64", "int64")
 _ask_inlet = c_function("uint32", "int64")
@@ -69,7 +74,11 @@ def _missing(taken: float, clock: float, waiting: int, link: Ints, times: Vector
         return jump if jump > max(times[PERIOD] / 2, _LEAST_EXACT_GAP) and _is_exact(link, times) else 0.0
     if taken > clock + MOST_AHEAD:
         return jump
-    # A sender that stamps as it pushes leaves a jump when held up, then sends the backlog in a bunch.
+    # A sender that stamps as it pushes may rest for as long as its last chunk was.
+    chunk = link[CHUNK_SAMPLES] * times[PERIOD]
+    if chunk <= LONGEST_CHUNK and link[BURSTS] - link[CHUNK_BURST] <= 3 and jump - chunk < times[LEAST_GAP]:
+        return 0.0
+    # When it is held up it leaves a jump too, and then sends the backlog in a bunch.
     surplus = waiting * times[PERIOD] - max(clock - taken, 0.0)
     if jump - surplus < min(times[LEAST_GAP], jump / 2):
         return 0.0
@@ -79,8 +88,13 @@ def _missing(taken: float, clock: float, waiting: int, link: Ints, times: Vector
 @helper
 def account(taken: float, clock: float, link: Ints, times: Vector) -> float:
     """Counts a sample that is being delivered, and returns its time in the run."""
+    step = taken - times[PREVIOUS]
+    same_chunk = link[BURSTS] == link[CHUNK_BURST] if link[ON_ARRIVAL] else 0 <= step < 1.01 * times[PERIOD]
+    if not same_chunk:
+        link[CHUNK_SAMPLES], link[CHUNK_BURST] = 0, link[BURSTS]
+    link[CHUNK_SAMPLES] += 1
     if link[SPAN_SAMPLES]:
-        times[JITTER] = max(times[JITTER], abs(taken - times[PREVIOUS] - times[PERIOD]))
+        times[JITTER] = max(times[JITTER], abs(step - times[PERIOD]))
     else:
         times[SPAN_START] = taken
     times[PREVIOUS], times[LAG], times[HEARD_AT] = taken, clock - taken, clock
@@ -99,7 +113,7 @@ def _take_sample(held: Vector, link: Ints, times: Vector) -> bool:
     ints_at(error_at)[0] = 0
     raw = _pull(link[PULL], (link[INLET], address_of(held), held.size, 0.0, error_at))
     if ints_at(error_at)[0]:
-        link[LOST] += _ask_inlet(link[AVAILABLE], (link[INLET],))
+        link[LOST] += max(_ask_inlet(link[AVAILABLE], (link[INLET],)), 1) - 1  # One only marks the end.
         link[BROKEN] = 1
     elif raw != 0.0 and _ask_inlet(link[WAS_RESET], (link[INLET],)):  # See `Connection.strayed`.
         link[BROKEN] = 1
@@ -129,10 +143,11 @@ def receive(row: Vector, stamp: Vector, held: Vector, link: Ints, times: Vector)
     waiting = link[WAITING] = _ask_inlet(link[AVAILABLE], (link[INLET],))
     if not link[HOLDING]:
         link[BURSTS] += link[DRAINED]
-        link[HOLDING], link[DRAINED], times[HELD_AT] = 1, 0, clock
+        link[HOLDING], link[DRAINED] = _UNJUDGED, 0
+        times[HELD_AT], times[HELD_TAKEN] = clock, math.inf
     raw = times[HELD_RAW]
-    taken = place(raw, clock, waiting, link, times)
-    missing = _missing(taken, clock, waiting, link, times) if link[HOLDING] == 1 else 0.0
+    taken = times[HELD_TAKEN] = min(place(raw, clock, waiting, link, times), times[HELD_TAKEN])
+    missing = _missing(taken, clock, waiting, link, times) if link[HOLDING] == _UNJUDGED else 0.0
     if missing != missing:
         return SKIP
     if missing:
@@ -143,7 +158,7 @@ def receive(row: Vector, stamp: Vector, held: Vector, link: Ints, times: Vector)
         times[LAST_GAP] = missing
         link[LOST] += round(missing / times[PERIOD])
         link[GAPS] += 1
-        link[HOLDING], link[SPAN_SAMPLES] = 2, 0
+        link[HOLDING], link[SPAN_SAMPLES] = _AFTER_GAP, 0
         return AGAIN
     for channel in range(row.size):
         row[channel] = held[channel]

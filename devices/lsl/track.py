@@ -13,7 +13,7 @@ from ..formats.xdf.writer import XdfWriter
 from .config import load_lsl
 from .connection import OFFSET_SECONDS, Connection
 from .health import SILENT_SECONDS, clock_fault, true_rate
-from .receiving import USUAL_GAP, WRONG_FUTURE, WRONG_PAST
+from .receiving import LONGEST_CHUNK, USUAL_GAP, WRONG_FUTURE, WRONG_PAST
 
 _CHUNK_VALUES = 1 << 16
 
@@ -25,7 +25,7 @@ class Track:
         self, writer: XdfWriter, connection: Connection, warn: Callable[[str, str], None], restamp: bool
     ) -> None:
         self.seen = connection.seen
-        self.samples = self.gaps = self.lost = 0
+        self.samples = self.gaps = 0
         self.connection: Connection | None = None
         self._writer, self._tell, self._restamp = writer, warn, restamp
         self._header = connection.header
@@ -33,7 +33,8 @@ class Track:
         self._rate = 0.0 if connection.header.is_text else self.seen.rate
         self._period = 1 / self._rate if self._rate else 0.0
         self._previous = self._span_start = math.nan
-        self._span_samples, self._jitter, self._rate_told = 0, 0.0, False
+        self._span_samples, self._rate_told = 0, False
+        self._jitter = self._chunk_seconds = 0.0
         self.follow(connection)
 
     def warn(self, kind: str, text: str) -> None:
@@ -64,10 +65,8 @@ class Track:
             try:
                 values, stamps = connection.inlet.pull_chunk(0.0, size)
             except RuntimeError:
-                self.lost += max(waiting, 0)
-                self.warn(
-                    "lost", f"its last {waiting:,} samples are lost, since it ended and has no source id."
-                )
+                if lost := max(waiting - 1, connection.stranded()):
+                    self.warn("lost", f"its last {lost:,} samples are lost, since it ended and has no source id.")
                 return self._disconnect()
             if connection.strayed():
                 return self._disconnect()
@@ -109,7 +108,11 @@ class Track:
 
     def _review_timing(self, stamps: NDArray[np.float64]) -> None:
         jumps = np.diff(stamps, prepend=self._previous) - self._period
-        gaps = np.flatnonzero(jumps > max(USUAL_GAP, 5 * self._period))
+        least = np.full(len(jumps), max(USUAL_GAP, 5 * self._period))
+        # A sender that stamps as it pushes may rest for as long as its last chunk was.
+        least[0] += self._chunk_seconds * (self._chunk_seconds <= LONGEST_CHUNK)
+        self._chunk_seconds = len(stamps) * self._period
+        gaps = np.flatnonzero(jumps > least)
         if len(gaps):
             self.gaps += len(gaps)
             longest = jumps[gaps].max()

@@ -100,6 +100,15 @@ def test_bursts_jitter_and_bunched_or_backward_stamps_are_never_gaps(bench, seed
     assert (np.diff(rig.heard.times) > 0).all() and not rig.saying("declares")
 
 
+@pytest.mark.parametrize("style", ["back-dated", "bunched", "arrival"])
+def test_a_sender_that_rests_after_each_chunk_has_no_gap(bench, style):
+    rig = bench(2000, stamps="arrival" if style == "arrival" else "source")
+    for count in [500, 1, 27, 1900, 0, 1, 500, 500, 500, 500, 500, 1, 1000, 2]:
+        rig.send(rig.run.time - np.arange(count)[::-1] / 2000 * (style != "bunched"))
+        rig.go_to(rig.run.time + count / 2000 + 0.02)
+    rig.assert_whole()
+
+
 def test_a_held_up_sender_whose_backlog_trickles_in_has_no_gap(bench):
     rig = bench()
     rig.stream(np.arange(300) / 1000)
@@ -109,11 +118,12 @@ def test_a_held_up_sender_whose_backlog_trickles_in_has_no_gap(bench):
     rig.assert_whole()
 
 
-def test_lost_time_is_marked_counted_and_kept_in_the_recording(bench, cli, tmp_path):
+@pytest.mark.parametrize("jitter", [0, 1e-4])
+def test_lost_time_is_marked_counted_and_kept_in_the_recording(bench, cli, tmp_path, jitter):
     window = {"rms": {"type": "moving_mean", "in": "emg", "window": 0.1, "step": 0.001}}
     means = Collector("rms")
     rig = bench(format="int16", more=window, devices=[Recorder(tmp_path / "a.xdf"), means])
-    times = np.r_[0:500, 2000:2500, 2900:3400] / 1000 + np.random.default_rng(0).normal(0, 1e-4, 1500)
+    times = np.r_[0:500, 2000:2500, 2900:3400] / 1000 + np.random.default_rng(0).normal(0, jitter, 1500)
     rig.stream(times)
     values = rig.result()
     assert np.flatnonzero(np.isnan(values)).tolist() == [500, 1001]

@@ -111,7 +111,8 @@ def test_a_sender_that_returns_goes_on_in_its_stream_unless_its_rate_changed(tmp
         for count, rate in enumerate([100, 100, 50], 1):
             sender = outlet("EMG", 1, rate, type=kind)
             assert sender.wait_for_consumers(PATIENCE)
-            until(lambda uid=sender.get_info().uid(): any(track.seen.uid == uid for track in capture.tracks))
+            uid = sender.get_info().uid()
+            until(lambda uid=uid: any(track.seen.uid == uid for track in capture.tracks))
             sender.push_sample([count])
             await_samples(capture, count)
             del sender
