@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import Device, Feed, RunError, Signal, Sink, Tap
+from ..formats.xdf.header import parse_header
 from ..formats.xdf.writer import XdfWriter
 from ..streams import as_stored, header_of
 from . import layout
@@ -80,6 +81,7 @@ class Recorder(Device):
             node = self.run.plan.wiring.producers[edge].node
             if feed:
                 more = {"format": feed.format, "xml": feed.xml, "tags": layout.tags("input", edge)}
+                more["source_id"] = parse_header(feed.xml).source_id if feed.xml else ""
             else:
                 more = {"tags": layout.tags("output", edge)}
             name = feed.stream_name if feed else node.stream_name() if isinstance(node, Sink) else ""
