@@ -66,7 +66,9 @@ class Track:
                 values, stamps = connection.inlet.pull_chunk(0.0, size)
             except RuntimeError:
                 if lost := max(waiting - 1, connection.stranded()):
-                    self.warn("lost", f"its last {lost:,} samples are lost, since it ended and has no source id.")
+                    self.warn(
+                        "lost", f"its last {lost:,} samples are lost, since it ended and has no source id."
+                    )
                 return self._disconnect()
             if connection.strayed():
                 return self._disconnect()
