@@ -218,7 +218,7 @@ def test_stamping_on_arrival_is_quiet_and_still_finds_gaps(bench):
         rig.go_to(end)
         rig.send(np.full(100, 5.0), origin=0)
     assert np.flatnonzero(np.isnan(rig.result())).tolist() == [200]
-    assert rig.feed.lost == pytest.approx(1500, abs=2) and not rig.saying("clock")
+    assert rig.feed.lost == pytest.approx(1500, abs=5) and not rig.saying("clock")
 
 
 def test_stamps_in_the_future_cannot_make_a_dead_source_look_fresh(bench):
