@@ -14,6 +14,7 @@ from ..devices.recording.recording import Recording
 from ..devices.streams import as_numbers, signal_of
 from ..engine import ArrayFeed, Feed, Graph, InputError, Sink
 from ..engine.wiring import Unit, Wiring
+from ..nodes import simulation
 from ..nodes.protocol.protocol import Protocol
 from .inputs import as_declared, meant_stream, open_for
 from .listing import is_journal
@@ -21,12 +22,21 @@ from .listing import is_journal
 Picks = dict[str, Stream]
 
 
+def is_outside(unit: Unit) -> bool:
+    """Whether its rows are what happened in a session, as against something computed from that."""
+    return not unit.inputs or unit.is_plant or _is_simulated(unit)
+
+
+def _is_simulated(unit: Unit) -> bool:
+    return type(unit.node).__module__.startswith(f"{simulation.__name__}.")
+
+
 class _Lacking(InputError):
     pass
 
 
 class StandIns:
-    """Features are computed afresh from the raw streams. Simulated plants and protocols come as recorded."""
+    """Features are computed afresh from the raw streams. Simulated nodes and protocols come as recorded."""
 
     def __init__(
         self, graph: Graph, path: Path, options: ReadOptions, streams: Mapping[str, str] | None = None
@@ -76,7 +86,10 @@ class StandIns:
             return {edge: pick_stream(contents, self._given[edge], self.path)}
         if unit.is_source or (unit.is_plant and not is_protocol):
             return {edge: self._required_stream(edge, unit)}
-        if (unit.is_plant or not unit.inputs or edge in self._markers) and (stream := self._copy_of(edge)):
+        if _is_simulated(unit) and not any(stream.header.tags.get("node") for stream in self._streams()):
+            return {edge: self._required_stream(edge, unit)}
+        as_recorded = is_outside(unit) or edge in self._markers
+        if as_recorded and (stream := self._copy_of(edge)):
             return {edge: stream}
         try:
             picks = {e: s for wire in unit.inputs.values() if wire for e, s in self._resolve(wire).items()}

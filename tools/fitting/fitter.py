@@ -16,6 +16,7 @@ from ...nodes.models.dataset import Dataset
 from ...nodes.models.job import Job
 from ...nodes.models.matching import listed
 from ...nodes.models.trainable import Supervised, Trainable, attachment_name
+from ..stand_ins import is_outside
 from . import validation
 from .gathering import Gatherer
 from .pictures import render
@@ -121,8 +122,8 @@ def _choose(
 
 
 def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> list[str]:
-    """Plants and sources come from the files, so a closed loop is cut at them."""
-    needs = {n: [] if wiring.units[n].is_plant else needed for n, needed in wiring.needs().items()}
+    """Sources and simulated nodes come from the files, so a closed loop is cut at them."""
+    needs = {n: [] if is_outside(wiring.units[n]) else needed for n, needed in wiring.needs().items()}
     before = {}
     for name, node in chosen.items():
         offline = [wiring.producers[wiring.edge(edge)].name for edge in node.offline_edges()]
