@@ -40,7 +40,8 @@ TIME_SLOT, NOW_SLOT, FIRST_ARGUMENT_SLOT = 0, 1, 2
 CLOCK_ARGUMENTS = {"time": TIME_SLOT, "now": NOW_SLOT}
 
 # Without numba's runtime nothing can allocate; with numpy's error model 1/0 is inf, not an exception.
-JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# A real call passes up to nine words for each array, which costs more than most rows' arithmetic.
+JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _compiling = threading.Lock()
 

@@ -4,7 +4,7 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
 from .kernel import Vector, helper
@@ -70,34 +70,63 @@ def lane(_: Any, value: Any, index: Any) -> Any:
     return types.float64(_lanes, types.int64), emit
 
 
-@instruction
-def _with_lane(_: Any, value: Any, index: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.insert_element(values[0], values[2], values[1])
-
-    return _lanes(_lanes, types.int64, types.float64), emit
+def _finite(builder: Any, value: Any) -> Any:
+    zero_or_nan = builder.fsub(value, value)
+    return builder.fcmp_ordered("ord", zero_or_nan, zero_or_nan)
 
 
 @instruction
 def all_finite(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        zero_or_nan = builder.fsub(values[0], values[0])
-        bad = builder.bitcast(builder.fcmp_unordered("uno", zero_or_nan, zero_or_nan), ir.IntType(LANES))
-        return builder.icmp_unsigned("==", bad, bad.type(0))
+        finite = builder.bitcast(_finite(builder, values[0]), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", finite, finite.type(2**LANES - 1))
 
     return types.boolean(_lanes), emit
+
+
+@instruction
+def kept_if(_: Any, value: Any, least: Any, witness: Any) -> Any:
+    """`value` in the lanes where it is at least `least` in size and `witness` is finite, else zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        above = (builder.fcmp_ordered(">=", side, values[1]) for side in (values[0], builder.fneg(values[0])))
+        keep = builder.and_(builder.or_(*above), _finite(builder, values[2]))
+        return builder.select(keep, values[0], _VECTOR(None))
+
+    return _lanes(_lanes, _lanes, _lanes), emit
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any, *stored: Any) -> Any:
+    """Loads, or stores, only the lanes that lie within the row."""
+    row = context.make_array(signature.args[0])(context, builder, values[0])
+    indices = ir.VectorType(row.nitems.type, LANES)
+    left = builder.insert_element(indices(ir.Undefined), builder.sub(row.nitems, values[1]), _INDEX(0))
+    left = builder.shuffle_vector(left, left, ir.VectorType(_INDEX, LANES)(None))
+    mask = builder.icmp_signed("<", indices(list(range(LANES))), left)
+    arguments = [*stored, _cell(context, builder, signature, values), _INDEX(8), mask]
+    arguments += [] if stored else [_VECTOR(None)]
+    shape = ir.FunctionType(ir.VoidType() if stored else _VECTOR, [argument.type for argument in arguments])
+    name = f"llvm.masked.{'store' if stored else 'load'}.v{LANES}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+@instruction
+def _load_part(_: Any, row: Any, start: Any) -> Any:
+    return _lanes(row, types.int64), _masked
+
+
+@instruction
+def _store_part(_: Any, row: Any, start: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _masked(context, builder, signature, values, values[2])
+
+    return types.none(row, types.int64, _lanes), emit
 
 
 @helper
 def load_row(row: Vector, start: int) -> Any:
     """Like `load`, with zeros past the end of the row."""
-    if start + LANES <= row.size:
-        return load(row, start)
-    value = spread(0.0)
-    for index in range(LANES):
-        if start + index < row.size:
-            value = _with_lane(value, index, row[start + index])
-    return value
+    return load(row, start) if start + LANES <= row.size else _load_part(row, start)
 
 
 @helper
@@ -106,8 +135,7 @@ def store_row(row: Vector, start: int, value: Any) -> None:
     if start + LANES <= row.size:
         store(row, start, value)
     else:
-        for index in range(row.size - start):
-            row[start + index] = lane(value, index)
+        _store_part(row, start, value)
 
 
 def _define(operation: Any, name: str) -> None:

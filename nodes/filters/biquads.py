@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...engine import Ints, Matrix, Vector, aligned_zeros, helper, kernel
 from ...engine.native.kernel import Bound
-from ...engine.native.lanes import LANES, all_finite, lane, load, load_row, spread, store, store_row
+from ...engine.native.lanes import LANES, all_finite, kept_if, load, load_row, spread, store, store_row
 
 # State this small is on its way to the denormals, which are a hundred times slower.
 SILENT = 1e-200
@@ -25,20 +25,20 @@ def _section(x: Any, sos: Matrix, section: int, state: Matrix, at: int) -> Any:
 
 
 @helper
-def _finish(y: Vector, block: int, value: Any, state: Matrix) -> None:
+def _finish(y: Vector, block: int, value: Any, state: Matrix, flush: bool) -> None:
     """A channel that met NaN or overflowed starts again from rest."""
     store_row(y, block * LANES, value)
-    if not all_finite(value):
-        for index in range(LANES):
-            if not np.isfinite(lane(value, index)):
-                for at in range(index, state.shape[1], LANES):
-                    state[block, at] = 0.0
+    if flush or not all_finite(value):
+        for at in range(block * state.shape[1], (block + 1) * state.shape[1], LANES):
+            store(state, at, kept_if(load(state, at), spread(SILENT), value))
 
 
 @helper
 def filter_row(x: Vector, y: Vector, sos: Matrix, state: Matrix, rows: Ints) -> None:
     """For use inside other kernels, with the arrays of `cascade_state`."""
     blocks, stride = state.shape
+    rows[0] += 1
+    flush = rows[0] % _ROWS_BETWEEN_FLUSHES == 0
     # Two blocks at once: each section waits for the one before, and the other block fills that wait.
     for block in range(0, blocks - 1, 2):
         one, other = load(x, block * LANES), load_row(x, (block + 1) * LANES)
@@ -46,18 +46,13 @@ def filter_row(x: Vector, y: Vector, sos: Matrix, state: Matrix, rows: Ints) -> 
             at = block * stride + section * 2 * LANES
             one = _section(one, sos, section, state, at)
             other = _section(other, sos, section, state, at + stride)
-        _finish(y, block, one, state)
-        _finish(y, block + 1, other, state)
+        _finish(y, block, one, state, flush)
+        _finish(y, block + 1, other, state, flush)
     if blocks % 2:
         last = load_row(x, (blocks - 1) * LANES)
         for section in range(sos.shape[0]):
             last = _section(last, sos, section, state, (blocks - 1) * stride + section * 2 * LANES)
-        _finish(y, blocks - 1, last, state)
-    rows[0] += 1
-    if rows[0] % _ROWS_BETWEEN_FLUSHES == 0:
-        for block in range(blocks):
-            for at in range(stride):
-                state[block, at] = 0.0 if abs(state[block, at]) < SILENT else state[block, at]
+        _finish(y, blocks - 1, last, state, flush)
 
 
 @kernel

@@ -3,15 +3,17 @@
 import numpy as np
 
 from ...engine import Field, Matrix, Node, ParameterError, Setup, Signal, Step, Vector, kernel
+from ...engine.native.lanes import LANES, load, load_row, spread, store_row
 
 
 @kernel
-def affine(x: Vector, y: Vector, weights: Matrix, offset: Vector) -> None:
-    for output in range(y.size):
-        total = 0.0
+def affine(x: Vector, y: Vector, columns: Matrix, offset: Vector) -> None:
+    """`columns` is the weights transposed and padded, so that eight outputs are summed at once."""
+    for first in range(0, y.size, LANES):
+        total = spread(0.0)
         for channel in range(x.size):
-            total += weights[output, channel] * x[channel]
-        y[output] = total + offset[output]
+            total = total + load(columns, channel * columns.shape[1] + first) * spread(x[channel])
+        store_row(y, first, total + load_row(offset, first))
 
 
 class Affine(Node):
@@ -36,7 +38,6 @@ class Affine(Node):
                 )
         if self.channels is not None and len(self.channels) != outputs:
             raise ParameterError("channels", f"give {outputs} names, one for each row of weights.")
-        bound = affine.bind(
-            weights=np.array(self.weights), offset=setup.per_channel("offset", self.offset, outputs)
-        )
+        columns = np.pad(np.transpose(self.weights), [(0, 0), (0, -outputs % LANES)])
+        bound = affine.bind(columns=columns, offset=setup.per_channel("offset", self.offset, outputs))
         return Step(bound, Signal.of(self.channels or outputs, setup.input.rate, self.unit))
