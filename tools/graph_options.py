@@ -29,11 +29,22 @@ SaveOption = Annotated[
     list[str] | None,
     typer.Option("--save", metavar="NODE=FILE", help="Write a node's output as .csv, .tsv, .npy or .xdf."),
 ]
+StreamOption = Annotated[
+    list[str] | None,
+    typer.Option("--stream", metavar="NODE=STREAM", help="Which stream of the files stands in for a node."),
+]
 PluginOption = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load your own node types.")
 ]
 RealtimeOption = Annotated[bool, typer.Option("--realtime", help="Keep real time even with no live source.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
+
+
+def chosen_streams(pairs: Sequence[str] | None) -> dict[str, str]:
+    chosen = {node: stream for node, _, stream in (pair.partition("=") for pair in pairs or ())}
+    if not all(chosen) or not all(chosen.values()):
+        raise InputError("write --stream NODE=STREAM, as in --stream emg=Trigno.")
+    return chosen
 
 
 def load_plugins(plugins: Sequence[Path] | None) -> None:

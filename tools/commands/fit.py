@@ -7,7 +7,7 @@ import typer
 from ...engine import InputError
 from ..fitting import fit
 from ..fitting.printing import print_fit, showing_progress
-from ..graph_options import GraphArgument, PluginOption, SetOption, open_graph
+from ..graph_options import GraphArgument, PluginOption, SetOption, StreamOption, chosen_streams, open_graph
 from ..listing import print_warnings
 from ..read_options import RateOption, ReadOption, read_options
 
@@ -44,12 +44,7 @@ def command(
     nodes: Annotated[
         list[str] | None, typer.Option("--node", metavar="NODE", help="Fit only this node; may repeat.")
     ] = None,
-    streams: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--stream", metavar="NODE=STREAM", help="Which stream of the files stands in for a node."
-        ),
-    ] = None,
+    streams: StreamOption = None,
     folds: Annotated[
         int,
         typer.Option(metavar="N", min=0, max=1000, help="The most folds with no --test; 0 skips scoring."),
@@ -65,9 +60,7 @@ def command(
 ) -> None:
     """Fit a graph's trainable nodes to recordings, and score them on rows they have not seen."""
     graph = open_graph(name, overrides, plugins)
-    chosen = {node: stream for node, _, stream in (pair.partition("=") for pair in streams or ())}
-    if not all(chosen) or not all(chosen.values()):
-        raise InputError("write --stream NODE=STREAM, as in --stream emg=Trigno.")
+    chosen = chosen_streams(streams)
     with showing_progress() as progress:
         result = fit(
             graph,
