@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..devices.saver import Saver
 from ..engine import Run
+from .keys import Keys
 from .prompts import Prompter
 from .status import Status, summary
 
@@ -16,6 +17,7 @@ def run_to_end(run: Run, saves: Sequence[tuple[str, Path]] = (), overwrite: bool
     savers = [run.add(Saver(name, path, overwrite=overwrite)) for name, path in saves]
     run.add(Prompter())
     status = run.add(Status())
+    run.add(Keys())
     with contextlib.suppress(KeyboardInterrupt):
         run.run()
     print(summary(run, time.monotonic() - status.began))

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from ...engine import Composite, Field, Part
 from ...nodes.safety.axes import QUANTITIES, Axes
-from ...nodes.safety.guard import Echo, Guard, StopCounter
+from ...nodes.safety.guard import STOP_PORTS, Echo, Guard, SpoiltCounter, StopCounter
 from ...nodes.safety.limits import Limits
 
 GUARD, SOURCE = "guard", "link"
@@ -12,8 +12,8 @@ GUARD, SOURCE = "guard", "link"
 
 
 class Robot(Composite):
-    inputs: ClassVar[tuple[str, ...]] = ("command", "stop")
-    optional_inputs: ClassVar[tuple[str, ...]] = ("stop",)
+    inputs: ClassVar[tuple[str, ...]] = ("command", *STOP_PORTS)
+    optional_inputs: ClassVar[tuple[str, ...]] = STOP_PORTS
     outputs: ClassVar[tuple[str, ...]] = (*QUANTITIES, "applied", "status")
     feedthrough: ClassVar[bool] = False
     limits: Limits = Field(
@@ -21,8 +21,8 @@ class Robot(Composite):
     )
     stop_on: list[str | float] = Field(
         default=[],
-        description="The markers or values on port `stop` that stop it. By default any marker or irregular "
-        "row does, and any value but 0 of a regular signal.",
+        description="The markers or values on the ports `stop` and `also_stop` that stop it. "
+        "By default any marker or irregular row does, and any value but 0 of a regular signal.",
     )
 
     def guarded(
@@ -30,10 +30,11 @@ class Robot(Composite):
     ) -> tuple[dict[str, Part], dict[str, str]]:
         """The guard's parts and the robot's outputs. The part `body` gives the measurements."""
         measured = {quantity: f"{body}.{quantity}" for quantity in QUANTITIES}
-        wires = {"command": "$command", "facts": SOURCE, **measured}
+        wires = {"command": "$command", "facts": SOURCE, "spoilt": "spoilt", **measured}
         parts = {"echo": Part(Echo(axes=axes, mode=mode), {"in": f"{GUARD}.report"})}
-        if "stop" in connected:
-            parts["stops"] = Part(StopCounter(stop_on=self.stop_on), {"in": "$stop"})
-            wires["stops"] = "stops"
+        parts["spoilt"] = Part(SpoiltCounter(), {"in": "$command"})
+        for port in connected.intersection(STOP_PORTS):
+            parts[port] = Part(StopCounter(stop_on=self.stop_on), {"in": f"${port}"})
+            wires[port] = port
         parts[GUARD] = Part(Guard(axes=axes, mode=mode, limits=self.limits, armed=armed), wires)
         return parts, measured | {"applied": "echo.applied", "status": "echo.status"}

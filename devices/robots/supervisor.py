@@ -31,7 +31,8 @@ def tell_facts(row: Vector, stamp: Vector, now: float, requests: Ints) -> None:
         row[codes.TROUBLE] = codes.STOP_REQUEST
     elif requests[CLOSING]:
         row[codes.TROUBLE] = codes.CLOSING
-    elif max(control[at.LATE_NS], control[at.OVERRUN_STREAK] * 1e9 / rate) > requests[MAX_LATE_NS]:
+    elif control[at.LATE_NS] + control[at.OVERRUN_STREAK] * 1e9 / rate > requests[MAX_LATE_NS]:
+        # That sum is how long ago a tick was last on time.
         row[codes.TROUBLE] = codes.OVERRUNS
     requests[ARMS_TOLD], requests[STOPS_TOLD] = arms, stops
 
@@ -88,9 +89,12 @@ class Supervisor(Feed):
         if (edge := f"{self.name}/{GUARD}.report") in self.run.plan.signals:
             self._tap = self.run.tap(edge)
 
+    @property
+    def arming(self) -> bool:
+        return bool(self.requests[ARMS] != self.requests[ARMS_TOLD])
+
     def arm(self) -> None:
-        if not self.state.armed:
-            self.requests[ARMS] += 1
+        self.requests[ARMS] += 1
 
     def stop(self, reason: str) -> None:
         self._stop_reason = reason

@@ -31,7 +31,7 @@ FAULTS = {
     LINK_LOST: ("link_lost", "the link to the robot was lost"),
     DRIVER_LOST: ("driver_lost", "its driver process died or froze"),
     WATCHDOG: ("watchdog", "its driver got no command in time, and stopped the robot by itself"),
-    STOP_INPUT: ("stop_input", "an emergency stop came on its 'stop' port"),
+    STOP_INPUT: ("stop_input", "an emergency stop came on a stop port"),
     STOP_REQUEST: ("stop_request", "the operator asked for an emergency stop"),
     WORKSPACE: ("workspace", "axis {axis} is outside limits.workspace"),
     TOO_FAST: ("too_fast", "axis {axis} moves faster than limits.max_speed"),

@@ -9,9 +9,12 @@ import numpy as np
 from ...engine import Node, ParameterError, Setup, Signal, Step, Vector, kernel, marker_code
 from . import codes
 from .axes import QUANTITIES, Axes
-from .guard_kernel import MEMORY_SIZE, STOPS_SEEN, guard
+from .guard_kernel import MEMORY_SIZE, guard
 from .limits import Limits
 
+STOP_PORTS = ("stop", "also_stop")
+# What `mqtt_in` gives when stops can no longer come.
+_ALWAYS_STOPS = "broker lost"
 # Arrays that keep their shape keep their state, so a latch outlasts a rewiring that adds a source.
 _USUAL_SOURCES = 64
 _STATUS_UNITS = ("", "", "", "s", "")
@@ -25,8 +28,8 @@ def watched_sources(sources: Mapping[str, Signal], limits: Limits) -> list[str]:
 class Guard(Node):
     """On every tick, turns the newest command into one within the limits, or into the safe one."""
 
-    inputs = ("command", "facts", *QUANTITIES, "stops")
-    optional_inputs = ("stops",)
+    inputs = ("command", "facts", *QUANTITIES, "spoilt", *STOP_PORTS)
+    optional_inputs = STOP_PORTS
     outputs = ("applied", "report")
     axes: Axes
     mode: int
@@ -57,7 +60,7 @@ class Guard(Node):
                     f"{limits.max_age:g} s. Raise that, or the rate.",
                 )
         memory = np.zeros(MEMORY_SIZE)
-        memory[[codes.STATE, codes.WHERE, STOPS_SEEN]] = codes.WAITING if self.armed else codes.UNARMED, -1, 0
+        memory[[codes.STATE, codes.WHERE]] = codes.WAITING if self.armed else codes.UNARMED, -1
         bound = guard.bind(
             mode=self.mode,
             limits=table,
@@ -75,19 +78,36 @@ class Guard(Node):
         before = dict.fromkeys(QUANTITIES, np.full(width, math.nan)) | {
             "command": np.zeros(width),
             "facts": np.zeros(setup.inputs["facts"].width),
-            "stops": np.zeros(2),
         }
+        before |= dict.fromkeys(("spoilt", *STOP_PORTS), np.zeros(2))
         outputs = applied, dataclasses.replace(report, units=_STATUS_UNITS + applied.units)
         return Step(bound, outputs, clocked=True, before=before, newest=self.inputs, watch=watched)
+
+
+@kernel
+def count_spoilt(x: Vector, spoilt: Vector, count: Vector) -> bool:
+    for axis in range(x.size):
+        if not math.isfinite(x[axis]):
+            count[0] += 1
+            spoilt[0], spoilt[1] = count[0], axis
+            return True
+    return False
+
+
+class SpoiltCounter(Node):
+    """Counts commands that are not finite, since the guard itself sees only the newest of each tick."""
+
+    def build(self, setup: Setup) -> Step:
+        return Step(count_spoilt.bind(count=[0.0]), Signal.of(("count", "axis"), 0))
 
 
 @kernel
 def count_stops(x: Vector, stops: Vector, wanted: Vector, regular: bool, count: Vector) -> None:
     pressed = False
     for value in x:
-        pressed |= not wanted.size and (not regular or value != 0)
+        pressed |= math.isnan(value) or (not wanted.size and (not regular or value != 0))
         for code in wanted:
-            pressed |= value == code or (regular and math.isnan(value))
+            pressed |= value == code
     count[0] += pressed
     stops[0], stops[1] = count[0], pressed and regular
 
@@ -98,12 +118,14 @@ class StopCounter(Node):
     stop_on: list[str | float]
 
     def build(self, setup: Setup) -> Step:
-        words = [each for each in self.stop_on if isinstance(each, str)]
-        if words and not setup.input.text and not all(word.isdecimal() for word in words):
+        numbers = [float(each) for each in self.stop_on if not isinstance(each, str) or each.isdecimal()]
+        if self.stop_on and not numbers and not setup.input.text:
             raise ParameterError(
-                "stop_on", "stop_on holds text, and port 'stop' carries numbers, so it would never match."
+                "stop_on",
+                "stop_on holds only text, and a stop port carries numbers. Add the number that stops.",
             )
-        wanted = [marker_code(each) if isinstance(each, str) else each for each in self.stop_on]
+        texts = [each if isinstance(each, str) else f"{each:g}" for each in self.stop_on]
+        wanted = numbers + [marker_code(text) for text in [*texts, _ALWAYS_STOPS] if texts]
         regular = bool(setup.input.rate) and not setup.input.text
         bound = count_stops.bind(wanted=wanted, regular=regular, count=[0.0])
         return Step(bound, Signal.of(("count", "held"), setup.input.rate))

@@ -10,8 +10,8 @@ SIZE, RATE, LOW, HIGH, SPEED, FORCE = range(6)
 # `settings`.
 MAX_AGE, RAMP, MAX_WAIT, PERIOD = range(4)
 # `memory`. It starts with the state, fault, place and age, as a row of status does.
-SINCE, STOPS_SEEN, HAS_POSE = 4, 5, 6
-MEMORY_SIZE = 7
+SINCE, STOPS_SEEN, SPOILT_SEEN, HAS_POSE = 4, 5, 6, 7
+MEMORY_SIZE = 8
 # Near a wall, speed is at most the distance left in this many seconds. That allows for a slow link.
 APPROACH_SECONDS = 0.1
 _SLACK = 1e-9
@@ -106,7 +106,9 @@ def guard(
     position: Vector,
     velocity: Vector,
     force: Vector,
+    spoilt: Vector,
     stops: Vector,
+    more_stops: Vector,
     applied: Vector,
     report: Vector,
     time: float,
@@ -126,9 +128,13 @@ def guard(
     # A simulated robot's source speaks only when something happens, so an old row is no news.
     news = stamps[1] >= time - _SLACK
     fault, where = int(facts[codes.TROUBLE]) if news else codes.NO_FAULT, -1
-    if not fault and (stops[0] != memory[STOPS_SEEN] or stops[1]):
+    # A late tick may only delay the start, so it must not hide a stop.
+    late, fault = fault == codes.OVERRUNS, codes.NO_FAULT if fault == codes.OVERRUNS else fault
+    if not fault and (stops[0] + more_stops[0] != memory[STOPS_SEEN] or stops[1] or more_stops[1]):
         fault = codes.STOP_INPUT
-    memory[STOPS_SEEN] = stops[0]
+    if not fault and spoilt[0] != memory[SPOILT_SEEN]:
+        fault, where = codes.NOT_FINITE, int(spoilt[1])
+    memory[STOPS_SEEN], memory[SPOILT_SEEN] = stops[0] + more_stops[0], spoilt[0]
     measured = stamps[2] > -math.inf
     for axis in range(command.size if measured and not fault else 0):
         fault = _axis_fault(command[axis], position[axis], velocity[axis], force[axis], limits[axis], mode)
@@ -140,11 +146,14 @@ def guard(
     if news and facts[codes.ARM] and before in (codes.UNARMED, codes.LATCHED):
         _enter(memory, codes.WAITING, codes.NO_FAULT, -1, time)
     if memory[codes.STATE] == codes.WAITING and not fault:
+        # Nothing moves yet, so old input and a late tick are only reasons to wait.
         memory[codes.WHERE] = culprit
-        if age <= max_age and measured:
+        if age <= max_age and measured and not late:
             _enter(memory, codes.RAMPING, codes.NO_FAULT, -1, time)
         elif time - memory[SINCE] >= settings[MAX_WAIT]:
-            fault, where = codes.NOT_READY, culprit
+            fault, where = codes.OVERRUNS if late else codes.NOT_READY, culprit
+    elif late and not fault:
+        fault = codes.OVERRUNS
     elif age > max_age and not fault:
         fault, where = codes.STALE_SOURCE if culprit >= 0 else codes.STALE_COMMAND, culprit
     if memory[codes.STATE] != codes.LATCHED:

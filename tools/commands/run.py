@@ -6,6 +6,7 @@ import typer
 from ...devices.file import File, FileFeed
 from ...devices.lsl.labrecorder import LabRecorder
 from ...devices.recording.recorder import Recorder
+from ...devices.robots.supervisor import raise_on_faults
 from ...engine import Run
 from ..graph_options import (
     GraphArgument,
@@ -63,3 +64,4 @@ def command(
         print(f"Recorded {record}.")
     elif not saves and not run.outlets:
         print("Nothing was kept. Add --save NODE=FILE.csv or --record FILE.xdf.")
+    raise_on_faults(run)

@@ -1,0 +1,71 @@
+"""A driver process. A run starts it, and briefs it with one line of JSON. It answers in lines of JSON."""
+
+import contextlib
+import gc
+import importlib
+import importlib.util
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+from . import driver, wire
+from .minder import Brief, Minder
+
+_LAST_SECONDS = 5.0
+
+
+def _driver_class(module: str, file: str | None, name: str) -> type[driver.Driver]:
+    """`file` is given for a plugin, which has no name that can be imported."""
+    if file is None:
+        return getattr(importlib.import_module(module), name)
+    spec = importlib.util.spec_from_file_location(module, file)
+    assert spec and spec.loader
+    sys.modules[module] = loaded = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(loaded)
+    return getattr(loaded, name)
+
+
+def _quit_with_the_run(minder: Minder, timeout: float) -> None:
+    """The pipe closes however the run's process ends. Leave then, even with a driver that hangs."""
+    os.read(0, 1)
+    minder.quitting.set()
+    time.sleep(_LAST_SECONDS + 4 * timeout)
+    os._exit(1)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # A driver's own prints must not get among the answers.
+
+    def tell(**message: Any) -> None:
+        with contextlib.suppress(OSError):
+            answers.write(json.dumps(message) + "\n")
+
+    given = json.loads(sys.stdin.buffer.raw.readline())  # pyright: ignore[reportAttributeAccessIssue]
+    sys.path[:] = given["path"]
+    driver.in_driver_process = True
+    link = wire.loopback_socket()
+    link.connect(("127.0.0.1", given["port"]))
+    try:
+        chosen = _driver_class(*given["driver"]).model_validate(given["parameters"])
+    except Exception as error:
+        return tell(error=f"its driver fails to load: {type(error).__name__}: {error}")
+    tell(port=link.getsockname()[1])
+    minder = Minder(chosen, link, Brief(**given["brief"]), tell)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: minder.quitting.set())
+    threading.Thread(target=_quit_with_the_run, args=(minder, chosen.timeout), daemon=True).start()
+    with contextlib.suppress(AttributeError, OSError):
+        os.nice(-10)
+    gc.freeze()
+    minder.serve()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""The tick's side of the link to a driver process: one datagram out and the newest one in, with no GIL."""
+
+import ctypes
+import sys
+
+from ...engine import Ints, Vector, kernel
+from ...engine.native.clock import nanoseconds
+from ...engine.native.memory import address_of, c_function, function_address
+from ...nodes.safety import codes
+from . import wire
+from .supervisor import tell_facts
+
+# `link`.
+SOCKET, SEND_AT, RECEIVE_AT, ARMINGS, ARMED, DRIVER_DEAD, SILENT = range(7)
+LINK_SIZE = 7
+_MOST_DATAGRAMS = 1024
+_transfer = c_function("int32", "int64", "int64", "int64", "int32")
+
+
+def socket_functions() -> tuple[int, int]:
+    """The addresses of C's send and recv."""
+    library = ctypes.windll.ws2_32 if sys.platform == "win32" else ctypes.CDLL(None)
+    return function_address(library.send), function_address(library.recv)
+
+
+@kernel
+def poll_driver(
+    row: Vector,
+    stamp: Vector,
+    now: float,
+    requests: Ints,
+    link: Ints,
+    newest: Vector,
+    incoming: Vector,
+    silence: float,
+) -> None:
+    tell_facts(row, stamp, now, requests)
+    if link[ARMED]:
+        row[codes.ARM] = 0
+    link[ARMINGS] += int(row[codes.ARM])
+    for _ in range(_MOST_DATAGRAMS):
+        size = _transfer(link[RECEIVE_AT], (link[SOCKET], address_of(incoming), 8 * incoming.size, 0))
+        if size < 0:
+            break
+        if size == 8 * newest.size and incoming[wire.SECRET] == newest[wire.SECRET]:
+            for index in range(newest.size):
+                newest[index] = incoming[index]
+    link[SILENT] = nanoseconds() / 1e9 - newest[wire.SENT] > silence
+    lost = link[DRIVER_DEAD] != 0 or link[SILENT] != 0
+    # The operator's word comes first, then what the driver saw, since that is what stopped the robot.
+    if row[codes.TROUBLE] in (codes.NO_FAULT, codes.OVERRUNS):
+        if newest[wire.FAULT] and newest[wire.ARMING] == link[ARMINGS]:
+            row[codes.TROUBLE] = newest[wire.FAULT]
+        elif lost and not row[codes.TROUBLE]:
+            row[codes.TROUBLE] = codes.DRIVER_LOST
+        elif newest[wire.LINKED] == 0:
+            row[codes.TROUBLE] = codes.LINK_LOST
+    row[codes.LINKED] = newest[wire.LINKED] == 1 and not lost
+    for index in range(row.size - codes.FACTS_SIZE):
+        row[codes.FACTS_SIZE + index] = newest[wire.REPORT_SIZE + index]
+
+
+@kernel
+def send_order(report: Vector, link: Ints, order: Vector) -> None:
+    state = report[codes.STATE]
+    link[ARMED] = codes.WAITING <= state <= codes.ACTIVE
+    order[wire.SENT], order[wire.ARMING] = nanoseconds() / 1e9, link[ARMINGS]
+    order[wire.MOVE] = codes.RAMPING <= state <= codes.ACTIVE
+    for axis in range(order.size - wire.ORDER_SIZE):
+        order[wire.ORDER_SIZE + axis] = report[codes.STATUS_SIZE + axis]
+    _transfer(link[SEND_AT], (link[SOCKET], address_of(order), 8 * order.size, 0))

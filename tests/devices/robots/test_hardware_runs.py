@@ -1,0 +1,156 @@
+"""Whole runs with a driver process."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+import uuid
+
+import numpy as np
+import pytest
+
+from myotick.devices.lsl.config import load_lsl
+from myotick.devices.recording.recorder import Recorder
+from myotick.devices.recording.recording import Recording
+from myotick.devices.robots import wire
+from myotick.devices.robots.supervisor import arm_robots, stop_robots
+from myotick.engine import Collector, InputError, load
+from support import live_robot
+from support.live_robot import COMMAND, TICK, LiveRobot, robot_node
+from support.robots import FakeKuka, FakeUdp, FakeZaber, until
+
+
+def write_graph(folder, node, held=None, **changes):
+    nodes = {
+        "held": held or {"type": "constant", "value": [COMMAND] * 2},
+        "robot": robot_node(node, **changes),
+    }
+    (folder / "graph.yaml").write_text(json.dumps({"tick": TICK, "nodes": nodes}))
+    return "graph.yaml"
+
+
+@pytest.mark.parametrize("kind", [FakeUdp, FakeZaber, FakeKuka])
+def test_unarmed_it_reads_and_sends_nothing(kind):
+    position = Collector("robot")
+    with kind() as fake, LiveRobot(fake.node, arm=False, devices=[position]) as live:
+        with pytest.raises(InputError, match="without --arm"):
+            arm_robots(live.run)
+        live.wait_ticks(40)
+        assert until(lambda: position.read().values.tolist())[-1] == pytest.approx([0.01, -0.02])
+    assert fake.commands == [] and "robot is unarmed" in live.said and not live.state.faults
+
+
+def test_position_ramps_from_the_measured_pose_each_time_it_is_armed():
+    with FakeUdp() as fake, LiveRobot(fake.node, mode="position", limits={"ramp": 2}) as live:
+        until(lambda: len(fake.commands) > 10)
+        assert fake.commands[0] == pytest.approx([0.01, -0.02], abs=0.01) and fake.commands[0][1] < -0.01
+        stop_robots(live.run)
+        until(lambda: fake.commands[-1] == (0.01, -0.02) and live.state.fault)
+        fake.position = [0.5, 0.5]
+        live.wait_ticks(100)
+        arm_robots(live.run)
+        until(lambda: fake.commands[-1][0] > 0.1)
+        assert max(fake.commands)[0] == pytest.approx(0.5, abs=0.2)
+
+
+def test_a_replay_gives_the_same_bits_and_opens_nothing(cli, tmp_path, monkeypatch):
+    with FakeUdp() as fake, LiveRobot(fake.node, devices=[Recorder(tmp_path / "run.xdf")]) as live:
+        live.get_moving()
+        stop_robots(live.run, "a test")
+        until(lambda: live.state.fault)
+        live.get_moving()
+    states = [event["state"] for event in Recording(tmp_path / "run.xdf").events if event["kind"] == "robot"]
+    assert [state for state in states if state not in ("waiting", "ramping")] == [
+        "active",
+        "latched",
+        "active",
+        "ended",
+    ]
+    monkeypatch.setattr(socket, "socket", None)
+    monkeypatch.setattr(subprocess, "Popen", None)
+    replayed = cli("replay", "run.xdf", "--verify")
+    assert replayed.status == 0 and "robot/guard" in replayed.out
+
+
+def test_rewiring_is_refused_while_armed_and_does_not_re_arm():
+    gain = {"scaled": {"type": "gain", "in": "held", "gain": 1}}
+    with FakeUdp() as fake, LiveRobot(fake.node, nodes=gain, command="scaled") as live:
+        live.get_moving()
+        live.run.set({"scaled.gain": 2})
+        until(lambda: fake.commands and fake.commands[-1] == (2 * COMMAND,) * 2)
+        rewired = load(live.run.graph.to_dict(), {"scaled.in": "input"})
+        with pytest.raises(InputError, match="is armed"):
+            live.run.change(rewired)
+        stop_robots(live.run)
+        until(lambda: live.state.fault and not fake.moving)
+        live.run.change(rewired)
+        live.wait_ticks(20)
+        assert live.state.state == "latched" and not fake.moving
+
+
+def test_a_run_ends_with_its_file_and_a_fault_gives_status_1(cli, tmp_path):
+    rows = np.full((100, 2), COMMAND)
+    held = {"type": "file", "path": "u.npy", "rate": TICK}
+    with FakeUdp() as fake:
+        np.save(tmp_path / "u.npy", rows)
+        done = cli("run", write_graph(tmp_path, fake.node, held), "--arm")
+        assert done.status == 0 and "the end of its input" in done.out
+        until(lambda: np.any(fake.commands) and not fake.moving)
+        rows[50] = np.nan
+        np.save(tmp_path / "u.npy", rows)
+        done = cli("run", "graph.yaml", "--arm")
+        assert done.status == 1 and "robot stopped at 0.250 s: its command is NaN" in done.err
+
+
+def test_a_robot_that_is_not_there_is_a_clear_error(cli, tmp_path):
+    with FakeKuka() as fake:
+        pass
+    done = cli("run", write_graph(tmp_path, fake.node), "--arm")
+    assert done.status == 1 and "cannot reach robot: no Sunrise Toolbox server at 127.0.0.1" in done.err
+
+
+def test_reading_what_is_not_measured_is_refused(cli, tmp_path):
+    with FakeUdp() as fake:
+        done = cli("run", write_graph(tmp_path, fake.node, {"type": "abs", "in": "robot.force"}), "--arm")
+    assert done.status == 2 and "robot.force, which this robot does not measure" in done.err
+
+
+def test_a_pose_that_is_nan_latches_and_velocity_comes_from_position():
+    velocity = Collector("robot.velocity")
+    with FakeUdp() as fake, LiveRobot(fake.node, devices=[velocity]) as live:
+        live.get_moving()
+        assert not np.any(until(lambda: velocity.read().values.tolist()))
+        fake.position = [np.nan, 0]
+        until(lambda: live.state.fault == "bad_state" and not fake.moving)
+
+
+def test_a_paused_lsl_source_stops_the_robot_until_it_is_re_armed():
+    name, pylsl = f"Force-{uuid.uuid4().hex}", load_lsl()
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Force", 2, 100, "float32", name))
+    nodes = {"force": {"type": "lsl_in", "name": name, "timeout": 60, "stamps": "arrival"}}
+
+    def sending_until(condition):
+        until(lambda: outlet.push_sample([0.03125] * 2) or time.sleep(0.005) or condition())
+
+    limits = {"max_age": live_robot.WIDE, "max_wait": 60}
+    with FakeUdp() as fake, LiveRobot(fake.node, nodes=nodes, command="force", limits=limits) as live:
+        sending_until(lambda: fake.moving)
+        until(lambda: not fake.moving and "'force'" in live.state.explanation)
+        sending_until(lambda: live.run.storage.rings["force"].newest_stamp() > live.run.time - 0.5)
+        end = live.run.tick + 60
+        sending_until(lambda: live.run.tick > end)
+        assert not fake.moving
+        arm_robots(live.run)
+        sending_until(lambda: fake.moving)
+
+
+def test_a_driver_process_imports_no_numba_and_shares_the_clock():
+    modules = ", ".join(f"myotick.devices.robots.{name}" for name in ("udp", "zaber", "kuka", "ros2"))
+    script = (
+        "import sys, myotick.devices.robots.__main__ as main; main.driver.in_driver_process = True\n"
+        f"import {modules}; print(main.wire.seconds(), 'numba' in sys.modules)"
+    )
+    before = wire.seconds()
+    clock, has_numba = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert has_numba == "False" and before < float(clock) < wire.seconds()
