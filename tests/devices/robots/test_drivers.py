@@ -109,7 +109,7 @@ def test_kuka_starts_from_its_pose_and_ends_its_servo():
 def test_kuka_target_waits_for_an_arm_that_is_held(monkeypatch):
     with FakeKuka() as fake, connected(fake) as driver:
         driver.enable()
-        clock = iter(np.arange(0, 100, 0.005))
+        clock = iter(np.arange(1, 100, 0.005))
         monkeypatch.setattr(
             "myotick.devices.robots.kuka.time", type("", (), {"perf_counter": lambda: next(clock)})
         )
