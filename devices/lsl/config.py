@@ -106,6 +106,17 @@ def describe_config() -> str:
 
 
 @cache
+def peer_delay() -> float:
+    """How long after its multicast query liblsl asks single computers, this one among them."""
+    path = config_in_force()
+    settings = read_config(path) if path else {}
+    if "lab.KnownPeers" not in settings and settings.get("multicast.ResolveScope") != "machine":
+        return 0.0
+    delay = settings.get("tuning.MulticastMinRTT", "")
+    return float(delay) if re.fullmatch(r"\d?\.?\d{1,6}", delay) else 0.5
+
+
+@cache
 def load_lsl() -> Any:
     """pylsl, once its settings are known to be sound."""
     path, first = config_in_force(), "pylsl" not in sys.modules

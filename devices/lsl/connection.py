@@ -68,7 +68,7 @@ class Connection:
     def address(self) -> int:
         return self.inlet.obj.value
 
-    def subscribe(self, offset_seconds: float = CONNECT_SECONDS / 2) -> None:
+    def subscribe(self, offset_seconds: float = CONNECT_SECONDS) -> None:
         """First waits so long for the clock offset."""
         self.measure_offset(offset_seconds)
         self.since = self._lsl.local_clock()

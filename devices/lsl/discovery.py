@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.errors import InputError, closest
-from .config import describe_config, load_lsl
+from .config import describe_config, load_lsl, peer_delay
 
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 """In the order of liblsl's codes."""
 SETTLE_SECONDS = 0.3
-"""How long to listen after one stream has answered, in case a second matches too."""
+"""How long streams are given to answer a query."""
 _POLL_SECONDS = 0.01
 _MOST_LISTED = 50
 
@@ -76,6 +76,11 @@ class Lookout:
         return sorted(map(Seen.of, self._resolver.results()))
 
 
+def round_seconds() -> float:
+    """How long it takes to ask everyone once, and to hear back."""
+    return SETTLE_SECONDS + peer_delay()
+
+
 def look(seconds: float) -> list[Seen]:
     lookout = Lookout()
     time.sleep(seconds)
@@ -88,7 +93,7 @@ def look_for(wanted: Wanted, seconds: float) -> tuple[list[Seen], list[Seen]]:
     while not any(map(wanted.matches, lookout.streams())) and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
     if any(map(wanted.matches, lookout.streams())):
-        time.sleep(SETTLE_SECONDS)
+        time.sleep(round_seconds())  # A second one may match too.
     streams = lookout.streams()
     return list(filter(wanted.matches, streams)), streams
 

@@ -9,7 +9,7 @@ from ...engine import Feed, MyotickError, RunError, Signal, marker_code
 from . import receiving as at
 from .config import load_lsl
 from .connection import OFFSET_SECONDS, Connection, c_address, on_lsl_clock
-from .discovery import SETTLE_SECONDS, Seen, Wanted, listing, look
+from .discovery import Seen, Wanted, listing, look, round_seconds
 from .health import Health
 
 _WATCH_SECONDS = 0.25
@@ -134,7 +134,7 @@ class LslFeed(Feed):
 
     def _look_for_successor(self) -> None:
         present = self._connection.seen.uid if self._connection else ""
-        candidates = [seen for seen in look(SETTLE_SECONDS) if self._succeeds(seen) and seen.uid != present]
+        candidates = [seen for seen in look(round_seconds()) if self._succeeds(seen) and seen.uid != present]
         candidates = [seen for seen in candidates if seen.source_id == self._first.source_id] or candidates
         if len(candidates) > 1:
             self._refuse(candidates, f"{len(candidates)} streams could take its place:{listing(candidates)}")

@@ -41,7 +41,7 @@ class Health:
         self._link, self._times = link, times
         self._gaps = 0
         self._lasting: set[str] = set()
-        self._old_since = math.inf
+        self._old_since = self._silent_since = math.inf
         self._first_heard: tuple[int, float] | None = None
 
     def warn(self, kind: str, text: str) -> None:
@@ -93,9 +93,16 @@ class Health:
 
     def _review_rate(self, link: list[int], times: list[float]) -> None:
         silence = times[at.POLLED_AT] - max(times[at.HEARD_AT], times[at.SINCE])
-        if silence < max(SILENT_SECONDS, 2 * times[at.LEAST_GAP]):
+        silent = silence > max(SILENT_SECONDS, 2 * times[at.LEAST_GAP])
+        # After this process was itself held up, the samples take a moment to come in.
+        self._silent_since = min(self._silent_since, times[at.POLLED_AT]) if silent else math.inf
+        if not silent:
             self._lasting.discard("silent")
-        elif link[at.INLET] and self._begins("silent"):
+        elif (
+            times[at.POLLED_AT] - self._silent_since > at.PROBATION
+            and link[at.INLET]
+            and self._begins("silent")
+        ):
             self.warn("silent", f"no samples for {silence:.1f} s. Waiting for them.")
         seconds = times[at.PREVIOUS] - times[at.SPAN_START]
         found = true_rate(self._rate, link[at.SPAN_SAMPLES], seconds, times[at.JITTER])

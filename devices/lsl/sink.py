@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class LslOutlet(Outlet):
         from .publishing import open_outlet
 
         self._name, self._wait = header.name, wait
-        self._outlet = open_outlet(header)
+        self._outlet: Any = open_outlet(header)
         self._origin = np.zeros(1)
         self._last_push = -math.inf
         if not header.is_text:

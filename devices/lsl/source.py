@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from ...engine import Feed, Field, ParameterError, RunError, Setup, Signal, Source, limits, same_unit
 from ..formats.stream import StreamHeader
-from .discovery import SETTLE_SECONDS, Wanted, look_for, only_one, what_was_seen
+from .discovery import Wanted, look_for, only_one, round_seconds, what_was_seen
 from .receiving import USUAL_GAP
 
 _PATIENCE_SECONDS = 1.0
@@ -78,7 +78,7 @@ class LslIn(Source):
     def describe(self, setup: Setup) -> Signal | None:
         from .connection import Connection
 
-        if matches := look_for(self._wanted, SETTLE_SECONDS)[0]:
+        if matches := look_for(self._wanted, round_seconds())[0]:
             try:
                 return self._signal(Connection(only_one(self._wanted, matches), 1).header)
             except RunError:
@@ -90,7 +90,7 @@ class LslIn(Source):
         return Signal.of(channels, rate, units, type=self.stream_type or "", text=bool(self.text))
 
     def is_present(self, setup: Setup) -> bool:
-        return bool(look_for(self._wanted, SETTLE_SECONDS)[0])
+        return bool(look_for(self._wanted, round_seconds())[0])
 
     def open(self, setup: Setup) -> Feed:
         from .connection import Connection

@@ -92,7 +92,7 @@ def _status(capture: Capture) -> Iterator[Callable[[], None]]:
     def line() -> str:
         counts = (f"{printable(track.seen.name)} {track.samples:,}" for track in capture.tracks)
         gaps = sum(track.gaps for track in capture.tracks)
-        return " | ".join([f"{capture.seconds:.0f} s", f"gaps {gaps}", *counts])
+        return " | ".join([f"{int(capture.seconds)} s", f"gaps {gaps}", *counts])
 
     def log() -> None:
         nonlocal logged_at

@@ -35,7 +35,7 @@ class Listening:
 @pytest.fixture
 def hurried(monkeypatch):
     """For tests with one sender, which need not listen for a second."""
-    monkeypatch.setattr(discovery, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(discovery, "SETTLE_SECONDS", 0.02)
 
 
 @pytest.fixture

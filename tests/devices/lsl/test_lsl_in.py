@@ -19,7 +19,6 @@ def graph(**parameters):
 @pytest.fixture
 def watchful(monkeypatch):
     monkeypatch.setattr(feed, "_WATCH_SECONDS", 0.02)
-    monkeypatch.setattr(feed, "SETTLE_SECONDS", 0.1)
 
 
 @pytest.mark.parametrize("format", ["float32", "double64", "int8", "int16", "int32", "int64"])
@@ -169,6 +168,8 @@ def test_a_pull_never_waits_nor_follows_liblsl_to_another_sender(listen, monkeyp
     impostor = outlet(name, rate=500, source_id="amp")
     heard.step_until(lambda: impostor.push_sample([9, 9]) or heard.feed.link[receiving.BROKEN])
     assert not len(heard.read())
+    heard.step_until(lambda: heard.saying("no samples for"))
+    heard.run.step(100)
     assert len(heard.saying("no samples for")) == 1
     heard.run.close()
     assert heard.saying("it sent nothing")

@@ -10,6 +10,7 @@ import pyxdf
 from myotick.devices.lsl import receiving
 from myotick.devices.lsl.feed import LslFeed
 from myotick.devices.recording.recorder import Recorder
+from myotick.devices.robots.supervisor import arm_robots, robot_states
 from myotick.engine import Collector
 from myotick.engine.native.memory import function_address
 from support.lsl import outlet, unique, until
@@ -139,6 +140,18 @@ def test_lost_time_is_marked_counted_and_kept_in_the_recording(bench, cli, tmp_p
     raw = pyxdf.load_xdf(tmp_path / "a.xdf", synchronize_clocks=False)[0][0]
     np.testing.assert_array_equal(raw["time_stamps"], times + rig.feed.origin)
     assert cli("replay", "a.xdf", "--verify").status == 0
+
+
+def test_a_stall_stops_a_robot_until_it_is_armed_again(bench):
+    limits = {"max_command": 1, "max_rate": 100, "max_age": 0.1, "ramp": 0}
+    rig = bench(more={"robot": {"type": "sim_joint", "command": "emg", "limits": limits}})
+    rig.stream(np.arange(300) / 1000)
+    assert robot_states(rig.run)[0].state == "active"
+    rig.stream(np.arange(1800, 2100) / 1000)
+    assert (robot_states(rig.run)[0].state, rig.feed.lost) == ("latched", 1500)
+    arm_robots(rig.run)
+    rig.stream(np.arange(2100, 2300) / 1000)
+    assert robot_states(rig.run)[0].state == "active"
 
 
 def test_a_small_loss_is_found_where_stamps_are_exact(bench):
