@@ -79,6 +79,7 @@ class Recorder(Device):
         for track in self._tracks:
             edge, feed = track.tap.edge, track.feed
             node = self.run.plan.wiring.producers[edge].node
+            more: dict[str, Any]
             if feed:
                 more = {"format": feed.format, "xml": feed.xml, "tags": layout.tags("input", edge)}
                 more["source_id"] = parse_header(feed.xml).source_id if feed.xml else ""
