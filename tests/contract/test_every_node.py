@@ -9,6 +9,7 @@ or as its `example_inputs` say. One that needs more, such as a fitted model, get
 """
 
 import runpy
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,20 +19,25 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from numba.core.runtime import _nrt_python
 
-from myotick.engine import ArrayFeed, Collector, Run, Sink, load, node_types
+from myotick.engine import ArrayFeed, Collector, Rows, Run, Sink, load, node_types
 from myotick.engine.wiring import Wiring
 
 RATE, ROWS = 1000.0, 6000
 TYPES = {name: kind for name, kind in sorted(node_types().items()) if kind.__module__.startswith("myotick.")}
 COMPUTING = [name for name, kind in TYPES.items() if kind.__module__.startswith("myotick.nodes.")]
+# For safety these act once a tick on whatever has arrived, so only a second run must be the same.
+READ_THE_NEWEST_ROW = {"sim_arm", "sim_joint", "sim_stage"}
 
 
 class Example:
     def __init__(self, name, folder):
+        self.name = name
         self.kind = kind = TYPES[name]
         path = Path(__file__).parent / "examples" / f"{name}.py"
         special = runpy.run_path(str(path)) if path.exists() else {}
         self.parameters = kind.example | special.get("parameters", lambda _: {})(folder)
+        if "rate" in kind.model_fields and kind.model_fields["rate"].default is None:
+            self.parameters = {"rate": RATE} | self.parameters  # Else it would follow the tick.
         rng = np.random.default_rng(0)
         ports = ["a", "b"] if kind.any_inputs else [p for p in kind.inputs if p not in kind.optional_inputs]
         widths = kind.example_inputs or dict.fromkeys(ports, 4)
@@ -63,12 +69,14 @@ class Example:
             run.step(round(ROWS / RATE * tick) + 1000 * (not self.follows_the_clock))
         return [collector.read() for collector in collectors]
 
+    @cached_property
+    def units(self):
+        with self.open()[0] as run:
+            return run.plan.units
+
     @property
     def follows_the_clock(self):
-        with Run(
-            self.graph(RATE), {f"from_{p}": ArrayFeed(**v) for p, v in self.inputs.items()}, open_sinks=False
-        ) as run:
-            return any(unit.step and unit.driver is None for unit in run.plan.units)
+        return any(unit.step and unit.driver is None for unit in self.units)
 
 
 @pytest.fixture(scope="module", params=COMPUTING)
@@ -104,10 +112,16 @@ def test_its_parameters_survive_a_recording(example):
 def test_same_bits_for_any_split_into_ticks(example):
     expected = example.outputs()
     assert len(expected[0].times), "the example gives no rows"
-    if example.follows_the_clock:
-        # Such a node reads whatever has arrived, so only a second run must be the same.
+    if example.name in READ_THE_NEWEST_ROW:
         return assert_same_bits(expected, example.outputs())
-    assert_same_bits(expected, example.outputs(tick=7))
+    slow = example.outputs(tick=7)
+    if any(unit.step and unit.step.ends for unit in example.units):  # A run ends only with a whole tick.
+        slow = [
+            Rows(*(a[: len(rows.times)] for a in more)) for rows, more in zip(expected, slow, strict=True)
+        ]
+    assert_same_bits(expected, slow)
+    if example.follows_the_clock:
+        return  # It cannot wait for rows that come late.
 
     @hypothesis_settings(max_examples=4)
     @given(st.lists(st.sampled_from([0, 0, 1, 2, 27, 500]), min_size=1, max_size=8).filter(any))

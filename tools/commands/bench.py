@@ -1,5 +1,6 @@
 import importlib
 import json
+import os
 import pkgutil
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from ...devices.lsl.config import confine
 from ...engine.errors import InputError, suggest
 from ..bench import suites
 from ..bench.measuring import Figure, Settings
@@ -27,6 +29,8 @@ def command(
     for name in names or ():
         if name not in SUITES:
             raise InputError(f"there is no suite '{name}'. {suggest(name, SUITES)}")
+    # A session of its own hides the benchmarks' streams from a lab's tools. A loaded LSL is only checked.
+    confine(None if "pylsl" in sys.modules else f"bench-{os.getpid()}")
     results = []
     with tempfile.TemporaryDirectory(prefix="myotick-bench-") as scratch:
         for name in names or SUITES:

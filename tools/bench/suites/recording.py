@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ....devices.formats.xdf.reader import read_xdf
-from ....devices.lsl.config import confine
 from .. import amplifier
 from ..measuring import Figure, Settings
 
@@ -19,7 +18,6 @@ _SPARE_SECONDS = 2
 
 
 def measure(settings: Settings) -> Iterator[Figure]:
-    confine()
     seconds, name = settings.size(30, 1), f"bench-{uuid.uuid4().hex}"
     graph, path = settings.folder / "graph.yaml", settings.folder / "recording.xdf"
     graph.write_text(f"nodes:\n  emg: {{type: lsl_in, name: {name}}}\n")
