@@ -7,6 +7,7 @@ import typer
 from ...devices.recording.recording import Recording
 from ...devices.recording.replay import Verifier, replay
 from ...engine import RunError
+from ..console import HISTORY_SECONDS
 from ..graph_options import (
     OverwriteOption,
     PluginOption,
@@ -29,6 +30,9 @@ def command(
     overrides: SetOption = None,
     save: SaveOption = None,
     realtime: RealtimeOption = False,
+    view: Annotated[
+        bool, typer.Option("--view", help="Play it in real time in the console, read-only.")
+    ] = False,
     overwrite: OverwriteOption = False,
     plugins: PluginOption = None,
 ) -> None:
@@ -42,7 +46,13 @@ def command(
     if not recording.complete:
         seconds = recording.ticks / recording.tick_rate
         print(f"warning: the run did not close {path}. Its first {seconds:.3f} s are whole.", file=sys.stderr)
-    with replay(recording, overrides or (), graph, realtime=realtime) as run:
+    with replay(
+        recording, overrides or (), graph, realtime=realtime or view, history=HISTORY_SECONDS * view
+    ) as run:
+        if view:
+            from ..console.console import Console
+
+            run.add(Console(recording.events))
         verifier = run.add(Verifier(recording)) if verify else None
         try:
             run_to_end(run, saves, overwrite)

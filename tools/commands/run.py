@@ -8,6 +8,8 @@ from ...devices.lsl.labrecorder import LabRecorder
 from ...devices.recording.recorder import Recorder
 from ...devices.robots.supervisor import raise_on_faults
 from ...engine import Run
+from ..console import HISTORY_SECONDS
+from ..console.watcher import Watcher
 from ..graph_options import (
     GraphArgument,
     InputOption,
@@ -36,6 +38,12 @@ def command(
     duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after so many seconds.")] = None,
     realtime: RealtimeOption = False,
     arm: Annotated[bool, typer.Option("--arm", help="Let real robots move.")] = False,
+    view: Annotated[
+        bool, typer.Option("--view", help="Serve the live console. Implies --realtime and --watch.")
+    ] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Take over each save of the graph's file. Implies --realtime.")
+    ] = False,
     local: LocalOption = False,
     labrecorder: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Start and stop LabRecorder with the run.")
@@ -47,6 +55,7 @@ def command(
 ) -> None:
     """Run a graph: in real time with a live source, else flat out to the end of its files."""
     graph = open_graph(name, overrides, plugins)
+    watcher = Watcher(name, overrides or (), graph) if view or watch else None
     feeds = input_feeds(graph, inputs, read_options(rate, read))
     files = [
         spec.node.path for spec in graph.nodes.values() if isinstance(spec.node, File) and spec.node.path
@@ -54,11 +63,18 @@ def command(
     files += [feed.path for feed in feeds.values() if isinstance(feed, FileFeed)]
     saves = checked_saves(save, record, files, overwrite)
     remote = LabRecorder(labrecorder) if labrecorder is not None else None
-    with Run(graph, feeds, duration=duration, realtime=realtime, arm=arm) as run:
+    realtime, history = realtime or view or watch, HISTORY_SECONDS * view
+    with Run(graph, feeds, duration=duration, realtime=realtime, arm=arm, history=history) as run:
         if record:
             run.add(Recorder(record, overwrite=overwrite, also=[edge for edge, _ in saves]))
         if remote:
             run.add(remote)
+        if watcher:
+            run.add(watcher)
+        if view:
+            from ..console.console import Console
+
+            run.add(Console())
         run_to_end(run, saves, overwrite)
     if record:
         print(f"Recorded {record}.")

@@ -1,0 +1,138 @@
+"""The console as a device of a run. The run's own thread only starts and ends it."""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from pydantic import ValidationError
+
+from ...devices.robots.supervisor import stop_robots
+from ...engine import Device, GraphError, MyotickError, RunError
+from ...engine.journal import Event
+from .link import Link, Message
+from .reporter import Reporter
+from .steering import MARKER_CHARACTERS, REQUEST, Mark, Plot, Set, Stop, set_from_page
+from .traces import Trace
+
+STOP_REASON = "the console's stop button"
+_TURN_SECONDS = 1 / 40
+_START_SECONDS = 60.0
+_END_SECONDS = 1.0
+_WAITING_CHANGES = 8
+
+
+class Console(Device):
+    """Serves the page at `url`. Give the run `realtime=True` and `history=HISTORY_SECONDS`.
+
+    With `recorded`, the events of a recording that is being replayed, it is read-only.
+    """
+
+    def __init__(self, recorded: Sequence[Event] | None = None) -> None:
+        self.url = ""
+        self._recorded = recorded
+        self.link: Link | None = None
+        self._pages: set[int] = set()
+        self._replies = deque[Message](maxlen=100)
+        self._answered, self._joined, self._closing = (threading.Event() for _ in range(3))
+        # Stops and markers must not queue behind a change that is compiling.
+        self._changer = ThreadPoolExecutor(1, "console changes")
+        self._room = threading.Semaphore(_WAITING_CHANGES)
+
+    def attach(self) -> None:
+        self.run.profile(nodes=True)
+        self._reporter = Reporter(self.run, self._recorded is not None, self._recorded or ())
+        self.link = Link()
+        self._in_background(self._listen, self.link)
+        self._in_background(self._report, self.link)
+
+    def prepare(self) -> None:
+        self._answered.wait(_START_SECONDS)
+        if not self.url:
+            raise RunError("the console's server did not start. Reinstall myotick, or leave out --view.")
+        # Not through the journal: a recording must not hold the token.
+        print(f"Console: {self.url}", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._changer.shutdown(wait=False, cancel_futures=True)
+        if self.link:
+            self.link.end(_END_SECONDS)
+
+    def _in_background(self, work: Callable[[Link], None], link: Link) -> None:
+        def guarded() -> None:
+            try:
+                work(link)
+            except Exception as error:
+                # A page that looks alive and cannot stop the robot is worse than none.
+                self.run.journal.warn("console", f"the console failed: {type(error).__name__}: {error}")
+                link.end(0)
+
+        threading.Thread(target=guarded, name="console", daemon=True).start()
+
+    def _report(self, link: Link) -> None:
+        while not self._closing.wait(_TURN_SECONDS):
+            if self._pages:
+                if everything := self._joined.is_set():
+                    self._joined.clear()
+                replies = [self._replies.popleft() for _ in range(len(self._replies))]
+                link.send([*self._reporter.messages(everything), *replies])
+        ended = {"kind": "ended", "public": True, "reason": self.run.reason}
+        link.send([*self._reporter.messages(True), ended] if self._pages else [])
+        link.hang_up()
+
+    def _listen(self, link: Link) -> None:
+        for message in link.received():
+            if "port" in message:
+                self.url = f"http://127.0.0.1:{message['port']}/?token={link.token}"
+                self._answered.set()
+            elif "request" in message:
+                self._handle(message["page"], message["request"])
+            elif message["open"]:
+                self._pages.add(message["page"])
+                self._joined.set()
+            else:
+                self._pages.discard(message["page"])
+                self._reporter.traces.pop(message["page"], None)
+        self._pages.clear()
+        self._answered.set()
+        if self.url and not self._closing.is_set():
+            self.run.journal.warn("console", "the console has ended, and the run goes on. Ctrl-C stops it.")
+
+    def _handle(self, page: int, text: str) -> None:
+        try:
+            request = REQUEST.validate_json(text)
+        except ValidationError:
+            form = f"Send stop, set, plot, or mark with a label of 1 to {MARKER_CHARACTERS} characters."
+            return self._reply(page, None, f"the console knows no such request. {form}")
+        if isinstance(request, Stop):
+            stop_robots(self.run, "in the console")
+            self.run.stop(STOP_REASON)
+        elif isinstance(request, Plot):
+            self._reporter.traces[page] = Trace(request)
+        elif self._recorded is not None:
+            self._reply(page, request, "a replay is read-only.")
+        elif isinstance(request, Mark):
+            self.run.journal.mark(request.label)
+        elif self._closing.is_set() or not self._room.acquire(blocking=False):
+            self._reply(page, request, "the run is busy. Try again.")
+        else:
+            self._changer.submit(self._set, page, request)
+
+    def _set(self, page: int, request: Set) -> None:
+        try:
+            set_from_page(self.run, request)
+            self._reply(page, request, "")
+        except GraphError as error:
+            self._reply(page, request, "\n".join(problem.message for problem in error.problems))
+        except MyotickError as error:
+            self._reply(page, request, str(error))
+        except Exception as error:
+            self._reply(page, request, f"{type(error).__name__}: {error}")
+        finally:
+            self._room.release()
+
+    def _reply(self, page: int, request: Mark | Set | None, error: str) -> None:
+        about = {"node": request.node, "key": request.key} if isinstance(request, Set) else {}
+        self._replies.append({"kind": "reply", "page": page, "error": error, **about})

@@ -1,0 +1,70 @@
+"""The run's end of the pipes to the server process."""
+
+import contextlib
+import secrets
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import orjson
+
+Message = dict[str, Any]
+"""For pages. With "page" it goes to that one alone, and with "public" to participants too.
+
+A message with a "slot" replaces an earlier one of that slot which a page has not yet taken.
+"""
+
+
+class Link:
+    def __init__(self) -> None:
+        self.token = secrets.token_urlsafe(24)
+        # In a group of its own, so that it outlives Ctrl-C and can tell the pages of the end.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.server"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self.process.stdin and self.process.stdout
+        self._out, self._in = self.process.stdin, self.process.stdout
+        self.send([{"token": self.token}])
+
+    def send(self, messages: Iterable[Message]) -> None:
+        """Blocks while the server is stalled, so never call it from the run's thread. NaN is sent as null."""
+        if data := b"".join(map(_encode, messages)):
+            with contextlib.suppress(OSError, ValueError):
+                self._out.write(data)
+                self._out.flush()
+
+    def received(self) -> Iterator[Message]:
+        """Until the server ends."""
+        with self._in:
+            yield from (orjson.loads(line) for line in self._in if line.endswith(b"\n"))
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(OSError):
+            self._out.close()
+
+    def end(self, patience: float) -> None:
+        try:
+            self.process.wait(patience)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+
+def _encode(message: Message) -> bytes:
+    try:
+        return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+    except orjson.JSONEncodeError:  # Such as a file's name that is not UTF-8.
+        return orjson.dumps(_mended(message), option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+
+
+def _mended(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _mended(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_mended(inner) for inner in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

@@ -1,0 +1,64 @@
+// What both pages share. Users' text reaches a page only as text nodes, never as markup.
+"use strict";
+
+const $ = (id) => document.getElementById(id);
+const COLORS = ["#56b4e9", "#f0a830", "#3ecf9b", "#e58ac0", "#e8dc5a", "#9d8cff", "#f07a5a", "#a9b8c9"];
+const SILENT_MS = 2000;
+
+function make(tag, attributes = {}, ...children) {
+  const [space, name] = tag.startsWith("svg:") ? ["2000/svg", tag.slice(4)] : ["1999/xhtml", tag];
+  const element = document.createElementNS(`http://www.w3.org/${space}`, name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.append(...children);
+  return element;
+}
+
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function figure(value) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  return size && (size < 1e-3 || size >= 1e6) ? value.toExponential(1) : String(+value.toPrecision(3));
+}
+
+function shortTime(seconds) {
+  if (!Number.isFinite(seconds)) return "–";
+  const [scale, unit] = [[1e9, "ns"], [1e6, "µs"], [1e3, "ms"]].find(([s]) => seconds * s < 999.5) ?? [1, "s"];
+  return `${+(seconds * scale).toPrecision(seconds * scale < 100 ? 2 : 3)} ${unit}`;
+}
+
+function clockTime(seconds) {
+  return `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+}
+
+// Calls handlers[kind] with each message, and handlers.trouble with why the page is out of date, or with "".
+function connect(query, handlers) {
+  const socket = new WebSocket(`ws://${location.host}/socket${location.search}${query}`);
+  let heard = performance.now(), over = false;
+  const trouble = (text) => {
+    if (over) return;
+    document.body.classList.toggle("stale", Boolean(text));
+    handlers.trouble(text);
+  };
+  const finish = (text) => {
+    trouble(text);
+    over = true;
+    document.querySelectorAll("#stop, form :is(input, button)").forEach((control) => (control.disabled = true));
+  };
+  socket.onmessage = ({ data }) => {
+    heard = performance.now();
+    for (const message of JSON.parse(data)) {
+      if (message.kind === "pulse") trouble("");
+      if (message.kind === "ended") finish(`The run has ended, by ${message.reason}.`);
+      handlers[message.kind]?.(message);
+    }
+  };
+  socket.onclose = ({ reason }) =>
+    finish(reason || "The connection is lost, and the run may be going on. Reload, or use its terminal.");
+  setInterval(() => {
+    if (performance.now() - heard > SILENT_MS) trouble("No news from the run. What you see is out of date.");
+  }, 500);
+  return (request) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(request));
+}

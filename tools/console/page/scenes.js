@@ -1,0 +1,182 @@
+// The displays: effort bars, the cursor task, muscle networks and prompts.
+"use strict";
+
+const INK = { text: "#e6ebf2", dim: "#8f9bad", track: "#212a38", line: "#46536a", good: "#3ecf9b", own: COLORS[0] };
+const clamp = (value) => Math.min(Math.max(value, 0), 1);
+const share = (value, [low, high]) => (value - low) / (high - low);
+const each = (values, index) => (Array.isArray(values) ? values[values.length > 1 ? index : 0] : values);
+const isPoint = (point) => Boolean(point?.every(Number.isFinite));
+
+function disc(pen, [x, y], radius, fill, stroke) {
+  pen.beginPath();
+  pen.arc(x, y, Math.max(radius, 0), 0, 2 * Math.PI);
+  pen.fillStyle = fill;
+  pen.fill();
+  if (stroke) {
+    pen.strokeStyle = stroke;
+    pen.stroke();
+  }
+}
+
+function line(pen, points, color, width) {
+  pen.beginPath();
+  points.forEach((point) => pen.lineTo(...point));
+  Object.assign(pen, { strokeStyle: color, lineWidth: width, lineJoin: "round", lineCap: "round" });
+  pen.stroke();
+}
+
+function drawEffort(pen, width, height, em, { setup, values }) {
+  const count = setup.channels.length, pitch = Math.min(width / count, 10 * em), bar = pitch * 0.6;
+  const top = 1.6 * em, span = height - top - 1.9 * em;
+  const y = (value) => top + span * (1 - clamp(share(value, setup.range)));
+  setup.channels.forEach((channel, index) => {
+    const middle = width / 2 + (index - (count - 1) / 2) * pitch, left = middle - bar / 2;
+    const value = values.in?.[index], target = each(values.target ?? setup.target, index);
+    const tolerance = each(values.tolerance ?? setup.tolerance, index);
+    const banded = isPoint([target, tolerance]), inside = banded && Math.abs(value - target) <= tolerance;
+    pen.fillStyle = INK.track;
+    pen.fillRect(left, top, bar, span);
+    if (Number.isFinite(value)) {
+      pen.fillStyle = inside ? INK.good : INK.own;
+      pen.fillRect(left, y(value), bar, top + span - y(value));
+    }
+    if (banded) {
+      const [high, low] = [y(target + tolerance), y(target - tolerance)], ends = [-0.42, 0.42];
+      pen.fillStyle = "#ffffff2e";
+      pen.fillRect(middle - 0.42 * pitch, high, 0.84 * pitch, low - high);
+      for (const level of [high, low]) line(pen, ends.map((end) => [middle + end * pitch, level]), INK.text, em / 9);
+    }
+    pen.fillStyle = INK.dim;
+    pen.fillText(channel, middle, height - 0.8 * em, pitch * 0.95);
+    pen.fillStyle = INK.text;
+    pen.fillText(Number.isFinite(value) ? figure(+value.toPrecision(2)) : "–", middle, 0.7 * em, pitch * 0.95);
+  });
+}
+
+function drawCursor(pen, width, height, em, { setup, values, trail }) {
+  const [xs, ys] = [setup.range, setup.y_range ?? setup.range], margin = em / 2;
+  const scale = Math.min((width - 2 * margin) / (xs[1] - xs[0]), (height - 2 * margin) / (ys[1] - ys[0]));
+  const [wide, high] = [scale * (xs[1] - xs[0]), scale * (ys[1] - ys[0])];
+  const [left, top] = [(width - wide) / 2, (height - high) / 2];
+  const place = ([x, y], limit = (value) => value) =>
+    [left + wide * limit(share(x, xs)), top + high * (1 - limit(share(y, ys)))];
+  const places = (points) => points.filter(isPoint).map((point) => place(point));
+  const cursor = values.in, target = values.target ?? setup.target, radius = each(values.radius ?? setup.radius, 0);
+  const aimed = isPoint(target) && Number.isFinite(radius);
+  const inside = aimed && isPoint(cursor) && Math.hypot(cursor[0] - target[0], cursor[1] - target[1]) <= radius;
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, top, wide, high);
+  pen.fillStyle = INK.track;
+  pen.fill();
+  pen.clip();
+  line(pen, places(setup.path), INK.line, em / 3);
+  line(pen, places(trail.map((step) => step.target)), `${COLORS[1]}66`, em / 6);
+  if (aimed) {
+    const color = inside ? INK.good : COLORS[1];
+    disc(pen, place(target), radius * scale, `${color}44`, color);
+  }
+  line(pen, places(trail.map((step) => step.in)), `${INK.own}aa`, em / 6);
+  pen.restore();
+  if (!isPoint(cursor)) return;
+  // Out of sight, it waits at the edge as a ring.
+  const outside = String(place(cursor)) !== String(place(cursor, clamp));
+  pen.lineWidth = em / 7;
+  disc(pen, place(cursor, clamp), 0.4 * em, outside ? "#0000" : INK.text, INK.text);
+}
+
+function drawNetwork(pen, width, height, em, { setup, values }) {
+  const { sensors } = setup, longest = Math.max(...sensors.map((name) => pen.measureText(name).width));
+  const room = Math.min(longest, width / 4), radius = Math.min(width / 2 - room - em, height / 2 - 1.7 * em);
+  const place = (index, more = 0) => {
+    const angle = (2 * Math.PI * index) / sensors.length;
+    return [width / 2 + (radius + more) * Math.sin(angle), height / 2 - (radius + more) * Math.cos(angle)];
+  };
+  for (const [one, other, weight] of values.links ?? []) {
+    const bold = clamp(share(weight ?? -Infinity, setup.range));
+    pen.globalAlpha = bold ** 0.7;
+    line(pen, [place(one), place(other)], INK.own, 0.5 + (bold * em) / 2.5);
+  }
+  pen.globalAlpha = 1;
+  const stride = Math.ceil((sensors.length * em) / (2 * Math.PI * Math.max(radius, 1)));
+  sensors.forEach((name, index) => {
+    disc(pen, place(index), em / 3.5, INK.text);
+    const [x, y] = place(index, 0.9 * em);
+    pen.textAlign = Math.abs(x - width / 2) < 1 ? "center" : x > width / 2 ? "left" : "right";
+    pen.fillStyle = INK.dim;
+    if (index % stride === 0) pen.fillText(name, x, y, room);
+  });
+}
+
+function drawPrompt({ element, values }) {
+  const [words, note, progress] = element.children, timed = values.seconds > 0;
+  setText(words, values.prompt || values.phase || "");
+  const left = timed ? ` · ${Math.ceil(values.remaining)} s` : "";
+  setText(note, values.steps ? `${values.step} of ${values.steps}${left}` : "");
+  progress.style.transform = `scaleX(${timed ? (values.remaining / values.seconds).toFixed(3) : 0})`;
+}
+
+class Scenes {
+  static painters = { effort: drawEffort, cursor: drawCursor, network: drawNetwork };
+  scenes = new Map();
+  dirty = new Set();
+  resizes = new ResizeObserver(() => this.scenes.forEach((scene) => this.touch(scene)));
+
+  // `pause` is the least time between two drawings, in milliseconds.
+  constructor(pause) {
+    this.pause = pause;
+  }
+
+  setUp(setups) {
+    if (this.described === (this.described = JSON.stringify(setups))) return;
+    this.resizes.disconnect();
+    this.scenes = new Map(setups.map((setup) => [setup.name, { setup, values: {}, trail: [] }]));
+    [$("prompts"), $("scenes")].forEach((holder) => holder.replaceChildren());
+    for (const scene of this.scenes.values()) {
+      const { type, title, name } = scene.setup, attributes = { class: type, "data-scene": name };
+      scene.element = type === "prompt"
+        ? make("div", attributes, make("p"), make("small"), make("i"))
+        : make("figure", attributes, make("figcaption", {}, title), make("div", {}, make("canvas")));
+      $(type === "prompt" ? "prompts" : "scenes").append(scene.element);
+      this.resizes.observe(scene.element);
+    }
+  }
+
+  update({ name, values, time }) {
+    const scene = this.scenes.get(name);
+    if (!scene) return;
+    scene.values = values;
+    if (scene.setup.trail) {
+      scene.trail.push({ time, ...values });
+      while (scene.trail[0].time < time - scene.setup.trail) scene.trail.shift();
+    }
+    this.touch(scene);
+  }
+
+  dim(silent) {
+    this.scenes.forEach(({ element }, name) => element.classList.toggle("silent", silent.includes(name)));
+  }
+
+  touch(scene) {
+    if (!this.dirty.size) setTimeout(() => requestAnimationFrame(() => this.draw()), this.pause);
+    this.dirty.add(scene);
+  }
+
+  draw() {
+    const scenes = [...this.dirty];
+    this.dirty.clear();
+    for (const scene of scenes) scene.setup.type === "prompt" ? drawPrompt(scene) : this.paint(scene);
+  }
+
+  paint(scene) {
+    const canvas = scene.element.querySelector("canvas"), pen = canvas.getContext("2d");
+    const { clientWidth: width, clientHeight: height } = canvas, ratio = devicePixelRatio;
+    const pixels = [Math.round(width * ratio), Math.round(height * ratio)];
+    if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
+    const em = Math.max(11, Math.min(width, height) / 28);
+    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    pen.clearRect(0, 0, width, height);
+    Object.assign(pen, { font: `${em}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle" });
+    Scenes.painters[scene.setup.type](pen, width, height, em, scene);
+  }
+}

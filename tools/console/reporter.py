@@ -1,0 +1,96 @@
+"""Gathers what the pages have not yet been told. It reads the run's memory, and takes no lock."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ...engine import Run
+from ...engine.journal import Event
+from ...engine.program import Program
+from .health import Health
+from .link import Message
+from .outline import outline
+from .scenes import scenes_of
+from .traces import Trace
+
+_SECONDS = {"status": 0.5, "trace": 0.1, "network": 0.1}
+"""Between two messages of a kind. Other displays are sent on every turn."""
+_LOG_LINES = 100
+
+
+class Reporter:
+    def __init__(self, run: Run, read_only: bool, recorded: Sequence[Event]) -> None:
+        """`recorded` holds a replayed run's events, which are shown as their ticks come."""
+        self.traces: dict[int, Trace] = {}
+        """By page."""
+        self._run, self._read_only = run, read_only
+        self._recorded = deque(event for event in recorded if event["kind"] != "change")
+        self._recorded_robots: dict[str, str] = {}
+        self._news = deque[Event](maxlen=_LOG_LINES)
+        self._log = deque[Message](maxlen=_LOG_LINES)
+        self._problem = ""
+        self._program: Program | None = None
+        self._sent_at: dict[str, float] = {}
+        run.journal.listeners.append(self._news.append)
+
+    def messages(self, everything: bool) -> Iterator[Message]:
+        """`everything` is for a page that has just opened."""
+        if (program := self._run.program) is None:
+            return
+        if program is not self._program:
+            self._program, everything = program, True
+            self._health, self._scenes = Health(self._run, program), scenes_of(program)
+            self._outline = outline(program.plan, self._read_only)
+        if everything:
+            self._sent_at, self._counts = {}, {}
+            yield from self._layout(program)
+        if self._take_news() or everything:
+            yield {"kind": "log", "slot": "log", "lines": list(self._log), "problem": self._problem}
+        due = {kind for kind in _SECONDS if time.monotonic() >= self._sent_at.get(kind, 0) + _SECONDS[kind]}
+        self._sent_at |= dict.fromkeys(due, time.monotonic())
+        if "status" in due:
+            yield from self._status()
+        for page, trace in list(self.traces.items()) if "trace" in due else ():
+            yield (trace.read(program) or {"kind": "trace"}) | {"page": page, "time": self._run.time}
+        for scene in self._scenes:
+            counts = [ring.count for ring in scene.rings]
+            if counts != self._counts.get(scene.name) and (
+                scene.setup["type"] != "network" or "network" in due
+            ):
+                self._counts[scene.name] = counts
+                told = {"kind": "scene", "slot": f"scene {scene.name}", "public": scene.public}
+                yield told | {"name": scene.name, "values": scene.values(), "time": self._run.time}
+
+    def _layout(self, program: Program) -> Iterator[Message]:
+        title = Path(program.plan.graph.source).name
+        yield {
+            "kind": "graph",
+            "slot": "graph",
+            "title": title,
+            "read_only": self._read_only,
+            **self._outline,
+        }
+        scenes = [scene.setup | {"name": scene.name, "public": scene.public} for scene in self._scenes]
+        yield {"kind": "scenes", "slot": "scenes", "public": True, "scenes": scenes}
+
+    def _status(self) -> Iterator[Message]:
+        run, status = self._run, self._health.read()
+        status["robots"] += [{"name": name, "state": state} for name, state in self._recorded_robots.items()]
+        yield {"kind": "status", "slot": "status", "time": run.time, "total": run.expected_seconds, **status}
+        silent = [s.name for s in self._scenes if status["nodes"][s.name]["health"] == "bad"]
+        yield {"kind": "pulse", "slot": "pulse", "public": True, "silent": silent}
+
+    def _take_news(self) -> bool:
+        events = [self._news.popleft() for _ in range(len(self._news))]
+        while self._recorded and self._recorded[0]["tick"] <= self._run.tick:
+            events.append(event := self._recorded.popleft())
+            if event["kind"] == "robot":
+                self._recorded_robots[event["robot"]] = event["state"]
+        told = [event for event in events if "text" in event]
+        for event in told:
+            if "edit" in event:
+                self._problem = event["text"] if event["edit"] == "refused" else ""
+            seconds = event["tick"] / self._run.graph.tick
+            self._log.append({"kind": event["kind"], "time": seconds, "text": str(event["text"])[:2000]})
+        return bool(told)

@@ -1,0 +1,82 @@
+"""The displays that a graph asks for: how each is set up, and what it shows now."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...engine.program import Program
+from ...engine.ring import Ring
+from ...nodes.coherence.coherence import Coherence
+from ...nodes.coherence.pairs import sensors_of
+from ...nodes.displays.displays import ShowCursor, ShowEffort, ShowNetwork
+from ...nodes.protocol.protocol import Protocol
+
+MOST_LINKS = 300
+"""A larger network shows only its strongest."""
+Values = dict[str, Any]
+
+
+@dataclass
+class Scene:
+    name: str
+    setup: Values
+    rings: list[Ring]
+    """Those that it shows."""
+    values: Callable[[], Values]
+    public: bool = True
+    """The participant sees it."""
+
+
+def scenes_of(program: Program) -> list[Scene]:
+    nodes, scenes = program.plan.graph.nodes, []
+    shown = {spec.inputs["in"] for spec in nodes.values() if isinstance(spec.node, ShowNetwork)}
+    for name, spec in nodes.items():
+        node = spec.node
+        ports = {port: program.rings[program.plan.edge(edge)] for port, edge in spec.inputs.items() if edge}
+        if isinstance(node, ShowEffort):
+            scenes.append(_following("effort", name, node, ports))
+        elif isinstance(node, ShowCursor):
+            scenes.append(_following("cursor", name, node, ports))
+        elif isinstance(node, ShowNetwork):
+            scenes.append(_network(name, node, ports["in"], public=True))
+        elif isinstance(node, Coherence) and name not in shown:
+            scenes.append(_network(name, ShowNetwork(), program.rings[name], public=False))
+        elif isinstance(node, Protocol):
+            scenes.append(_prompt(name, node, program.rings[program.plan.edge(f"{name}.progress")]))
+    return scenes
+
+
+def _following(kind: str, name: str, node: ShowEffort | ShowCursor, ports: dict[str, Ring]) -> Scene:
+    """Each port's newest row takes the place of the parameter of its name."""
+    setup = node.model_dump() | {"type": kind, "title": node.title or name}
+    setup["channels"] = ports["in"].signal.channels
+    return Scene(name, setup, list(ports.values()), lambda: {p: r.newest_row() for p, r in ports.items()})
+
+
+def _network(name: str, node: ShowNetwork, ring: Ring, public: bool) -> Scene:
+    sensors = sensors_of(ring.signal)
+    pairs = np.triu_indices(len(sensors), 1)
+
+    def values() -> Values:
+        weights = ring.newest_row()
+        strongest = np.argsort(np.where(np.isfinite(weights), weights, -np.inf))[-MOST_LINKS:]
+        return {"links": np.column_stack([*pairs, weights])[strongest]}
+
+    setup = {"type": "network", "title": node.title or name, "range": node.range, "sensors": sensors}
+    return Scene(name, setup, [ring], values, public)
+
+
+def _prompt(name: str, node: Protocol, progress: Ring) -> Scene:
+    steps = node.steps()
+
+    def values() -> Values:
+        index, remaining = progress.newest_row().tolist()
+        if not 0 <= index < len(steps):
+            return {}
+        step, last = steps[int(index)], len(steps) - 1
+        told = {"phase": step.name, "prompt": step.prompt, "step": min(int(index) + 1, last), "steps": last}
+        return told | {"remaining": remaining, "seconds": step.seconds}
+
+    return Scene(name, {"type": "prompt", "title": name}, [progress], values)

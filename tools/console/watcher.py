@@ -1,0 +1,93 @@
+"""Has a graph's file take over the run each time it is saved."""
+
+import threading
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...engine import Device, Graph, GraphError, InputError, RunError, changes
+from ...engine.language.loader import Overrides, read_graph
+
+POLL_SECONDS = 0.1
+QUIET_SECONDS = 0.5
+"""A file is read only once it has stayed the same for this long, since half a graph can be a valid one."""
+
+Marks = dict[Path, tuple[int, int, int] | None]
+
+
+def _marks(paths: Iterable[Path]) -> Marks:
+    marks: Marks = {}
+    for path in paths:
+        try:
+            status = path.stat()
+            marks[path] = status.st_mtime_ns, status.st_size, status.st_ino
+        except OSError:
+            marks[path] = None
+    return marks
+
+
+class Watcher(Device):
+    """Make it as soon as `graph` has been read from `name`, so that no save is missed.
+
+    `overrides` apply to every save. A value set while running stays until the file changes that same value.
+    """
+
+    def __init__(self, name: str | Path, overrides: Overrides, graph: Graph) -> None:
+        self._name, self._overrides, self._saved = name, overrides, graph
+        self._seen = _marks(graph.documents)
+        self._refused = False
+        self._closing = threading.Event()
+
+    def start(self) -> None:
+        # No daemon: the process must not end in the middle of the compiler.
+        threading.Thread(target=self._watch, name="watcher").start()
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def _watch(self) -> None:
+        changed_at = None
+        while not self._closing.wait(POLL_SECONDS) and threading.main_thread().is_alive():
+            if (marks := _marks(self._seen)) != self._seen:
+                self._seen, changed_at = marks, time.monotonic()
+            elif changed_at is not None and time.monotonic() - changed_at >= QUIET_SECONDS:
+                changed_at = None
+                self._reload()
+
+    def _reload(self) -> None:
+        try:
+            saved = read_graph(self._name, self._overrides)
+            self._also_watch(saved.documents)
+            if not self._is_being_written():
+                self.run.edit(lambda running: self._merged(running, saved))
+                self._saved = saved
+                self._seen = {path: self._seen[path] for path in saved.documents}
+                if self._refused:
+                    self.run.journal.add("note", text=f"{saved.source} is sound again.", edit="taken")
+                self._refused = False
+        except RunError:
+            self._closing.set()
+        except Exception as error:
+            if isinstance(error, GraphError):
+                self._also_watch(path for p in error.problems if (path := Path(p.place.file)).is_file())
+            if not self._is_being_written():
+                self._refused = True
+                reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+                text = f"The saved graph was not taken, and the old one runs on.\n{reason}"
+                self.run.journal.add("warning", text=text, edit="refused")
+
+    def _also_watch(self, paths: Iterable[Path]) -> None:
+        """A file that is new here counts as just changed, and so gets its own quiet time."""
+        self._seen = dict.fromkeys(paths) | self._seen
+
+    def _is_being_written(self) -> bool:
+        return _marks(self._seen) != self._seen
+
+    def _merged(self, running: Graph, saved: Graph) -> Graph:
+        if saved.problems:
+            return saved
+        tuned = changes.changed_values(self._saved, running).keys() - changes.changed_values(
+            self._saved, saved
+        )
+        kept = {key: value for key, value in changes.changed_values(saved, running).items() if key in tuned}
+        return changes.with_values(saved, kept) if kept else saved
