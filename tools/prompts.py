@@ -67,11 +67,14 @@ class Prompter(Device):
             self.run.journal.add("prompt", node=name, phase=step.name, prompt=step.prompt, **shown)
 
 
+def is_timed(step: PlannedStep) -> bool:
+    """A random length is meant to surprise, so only a round one is told."""
+    return step.seconds is not None and step.condition is None and step.seconds == round(step.seconds, 3)
+
+
 def _line(prompt: Prompt, step: PlannedStep) -> str:
     if prompt.number > prompt.count:
         return ">> The protocol is over."
-    # A random length is meant to surprise, so only a round one is told.
-    timed = step.seconds is not None and step.condition is None and step.seconds == round(step.seconds, 3)
-    length = f" ({step.seconds:g} s)" if timed else ""
+    length = f" ({step.seconds:g} s)" if is_timed(step) else ""
     words = " ".join(f"{prompt.phase}: {prompt.text}".split()) if prompt.text else prompt.phase
     return printable(f">> [{prompt.number}/{prompt.count}] {words}{length}")

@@ -10,8 +10,9 @@ from ...engine.program import Program
 from ...engine.ring import Ring
 from ...nodes.coherence.coherence import Coherence
 from ...nodes.coherence.pairs import sensors_of
-from ...nodes.displays.displays import ShowCursor, ShowEffort, ShowNetwork
+from ...nodes.displays.displays import Display, ShowCursor, ShowEffort, ShowNetwork
 from ...nodes.protocol.protocol import Protocol
+from ..prompts import is_timed
 
 MOST_LINKS = 300
 """A larger network shows only its strongest."""
@@ -30,11 +31,15 @@ class Scene:
 
 
 def scenes_of(program: Program) -> list[Scene]:
-    nodes, scenes = program.plan.graph.nodes, []
+    plan, scenes = program.plan, []
+    nodes = {name: spec for name, spec in plan.graph.nodes.items() if plan.edge(name) in program.rings}
     shown = {spec.inputs["in"] for spec in nodes.values() if isinstance(spec.node, ShowNetwork)}
     for name, spec in nodes.items():
         node = spec.node
-        ports = {port: program.rings[program.plan.edge(edge)] for port, edge in spec.inputs.items() if edge}
+        edges = {port: plan.edge(edge) for port, edge in spec.inputs.items() if edge}
+        ports = {port: program.rings[edge] for port, edge in edges.items() if edge in program.rings}
+        if isinstance(node, Display) and "in" not in ports:  # Something stands in for it.
+            continue
         if isinstance(node, ShowEffort):
             scenes.append(_following("effort", name, node, ports))
         elif isinstance(node, ShowCursor):
@@ -43,8 +48,8 @@ def scenes_of(program: Program) -> list[Scene]:
             scenes.append(_network(name, node, ports["in"], public=True))
         elif isinstance(node, Coherence) and name not in shown:
             scenes.append(_network(name, ShowNetwork(), program.rings[name], public=False))
-        elif isinstance(node, Protocol):
-            scenes.append(_prompt(name, node, program.rings[program.plan.edge(f"{name}.progress")]))
+        elif isinstance(node, Protocol) and (progress := program.rings.get(plan.edge(f"{name}.progress"))):
+            scenes.append(_prompt(name, node, progress))
     return scenes
 
 
@@ -77,6 +82,6 @@ def _prompt(name: str, node: Protocol, progress: Ring) -> Scene:
             return {}
         step, last = steps[int(index)], len(steps) - 1
         told = {"phase": step.name, "prompt": step.prompt, "step": min(int(index) + 1, last), "steps": last}
-        return told | {"remaining": remaining, "seconds": step.seconds}
+        return told | ({"remaining": remaining, "seconds": step.seconds} if is_timed(step) else {})
 
     return Scene(name, {"type": "prompt", "title": name}, [progress], values)
