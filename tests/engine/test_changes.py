@@ -1,7 +1,6 @@
 """Changing a graph while it runs."""
 
 import threading
-import time
 from typing import ClassVar
 
 import numpy as np
@@ -31,6 +30,7 @@ from myotick.engine import (
 )
 from myotick.engine.language.loader import graph_from_data
 from myotick.engine.node import declared_types
+from support.running import running, wait_for
 
 RATE = 1925.926
 EMG = np.random.default_rng(0).normal(size=(4000, 3))
@@ -83,36 +83,6 @@ def verify(path):
         run.run()
     assert "identical" in verifier.verdict()
     return recording
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
-class Running:
-    """Runs a run on a thread, until the block ends."""
-
-    def __init__(self, run):
-        self.run, self.error = run, None
-        self.thread = threading.Thread(target=self.work)
-
-    def work(self):
-        try:
-            self.run.run()
-        except RunError as error:
-            self.error = error
-
-    def __enter__(self):
-        self.thread.start()
-        wait_for(lambda: self.run.tick)
-        return self
-
-    def __exit__(self, *_):
-        self.run.stop()
-        self.thread.join()
 
 
 def endless(**options):
@@ -233,7 +203,7 @@ def test_changes_from_several_threads_all_land_and_replay(realtime, tmp_path):
         threading.Thread(target=tune, args=job)
         for job in [("smooth.cutoff", (6, 7, 8)), ("band.low", (21, 22, 23)), ("smooth.order", (3, 4, 5))]
     ]
-    with Running(run) as running:
+    with running(run):
         for edit in EDITS.values():
             run.edit(lambda old, edit=edit: graph({"emg": old.to_dict()["nodes"]["emg"], **edit}))
         [thread.start() for thread in threads]
@@ -241,7 +211,7 @@ def test_changes_from_several_threads_all_land_and_replay(realtime, tmp_path):
         changed_at = run.tick
         wait_for(lambda: run.tick > changed_at + 20)
     smooth, band = run.graph.nodes["smooth"].node, run.graph.nodes["band"].node
-    assert (running.error, smooth.cutoff, smooth.order, band.low) == (None, 8, 5, 23)
+    assert (smooth.cutoff, smooth.order, band.low) == (8, 5, 23)
     assert len(verify(tmp_path / "run.xdf").changes) == len(EDITS) + 9
 
 
@@ -282,17 +252,17 @@ def test_devices_are_served_while_a_change_is_built(monkeypatch):
     run = endless(realtime=True)
     counting = run.add(Counting())
     monkeypatch.setattr(Scaled, "building", slow_build)
-    with Running(run):
+    with running(run):
         began = run.tick
         run.set({"rect.type": "test_scaled"})
     assert isinstance(run.graph.nodes["rect"].node, Scaled)
 
 
 def test_a_new_node_that_fails_at_once_is_named():
-    with Running(endless(realtime=True)) as running:
-        running.run.set({"rect.type": "test_scaled", "rect.factor": -1})
-        running.thread.join()
-    assert "rect failed" in str(running.error)
+    run = endless(realtime=True)
+    with pytest.raises(RunError, match="rect failed"), running(run) as thread:
+        run.set({"rect.type": "test_scaled", "rect.factor": -1})
+        thread.join()
 
 
 def test_a_recording_holds_each_model_once_and_replays_without_them(tmp_path):

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from myotick.engine import ArrayFeed, GraphError, apply
+from myotick.nodes.displays.displays import ShowCursor, ShowEffort, ShowNetwork
+
+ROWS = np.random.default_rng(0).normal(size=(100, 6))
+
+
+@pytest.mark.parametrize(("node", "width"), [(ShowEffort(), 6), (ShowCursor(), 2), (ShowNetwork(), 6)])
+def test_every_row_passes_even_before_a_target_comes(node, width):
+    late = [ArrayFeed(np.ones((1, width)), times=[0.09])] * (len(node.inputs) > 1)
+    assert np.array_equal(apply(node, ROWS[:, :width], *late).values, ROWS[:, :width])
+
+
+@pytest.mark.parametrize(
+    ("node", "widths", "message"),
+    [
+        (ShowEffort(target=[1, 2]), [3], "2 values for 3 channels"),
+        (ShowEffort(), [3, 2], "port 'target' has 2 channels"),
+        (ShowEffort(range=(1, 0)), [1], "lowest, highest"),
+        (ShowCursor(), [3], "needs 2"),
+        (ShowNetwork(), [4], "not one for each pair"),
+    ],
+)
+def test_what_cannot_be_shown_is_refused(node, widths, message):
+    with pytest.raises(GraphError, match=message):
+        apply(node, *(ROWS[:, :width] for width in widths))

@@ -1,0 +1,131 @@
+"""The console in a real headless Chromium."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from myotick.engine import ArrayFeed, load
+from myotick.tools.console.console import Console
+from myotick.tools.console.watcher import Watcher
+from support.running import live_run, running, wait_for
+
+CHROMIUM = os.environ.get("MYOTICK_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+)
+MARKUP = "<img src=x onerror=alert(1)>$$x$$"
+GRAPH = f"""
+nodes:
+  emg: {{type: file}}
+  band: {{type: bandpass, in: emg, low: 20, high: 400}}
+  pairs: {{type: coherence, in: band, window: 0.2}}
+  task: {{type: protocol, phases: [{{name: grip, duration: 900, setpoint: 0.5, prompt: "{MARKUP}"}}]}}
+  effort: {{type: constant, value: [0.5, 0.25]}}
+  bars: {{type: show_effort, in: effort, target: task, title: "{MARKUP}"}}
+  screen: {{type: show_cursor, in: effort, target: [-0.5, -0.5], trail: 1}}
+"""
+GOOD, OWN, WHITE, TRACK = [62, 207, 155], [86, 180, 233], [230, 235, 242], [33, 42, 56]
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH; or set MYOTICK_CHROMIUM")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS.split(), timeout=120_000)
+
+
+@pytest.fixture
+def session(browser, tmp_path):
+    """A run, its file, its console and a blank page. Nothing may fail in the page, or leave its origin."""
+    path = tmp_path / "graph.yaml"
+    path.write_text(GRAPH)
+    emg = np.random.default_rng(0).normal(size=(300_000, 3))
+    run = live_run(
+        graph := load(path), {"emg": ArrayFeed(emg, 1000, channels=[MARKUP, "b", "c"], units="mV")}
+    )
+    run.add(Watcher(path, (), graph))
+    console = run.add(Console())
+    page, faults, requests = browser.new_page(viewport={"width": 1280, "height": 800}), [], []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    page.on("request", lambda request: requests.append(request.url))
+    with running(run):
+        yield run, path, console, page
+    assert page.locator("img").count() == 0
+    page.close()
+    assert faults == []
+    assert requests
+    assert all(url.startswith(console.url.partition("?")[0]) for url in requests)
+
+
+def colour(page, scene, x, y):
+    """At shares of the canvas's smaller side, from its middle."""
+    return page.locator(f"[data-scene={scene}] canvas").evaluate(
+        """(canvas, [x, y]) => {
+            const side = Math.min(canvas.width, canvas.height);
+            const at = [canvas.width / 2 + x * side, canvas.height / 2 - y * side];
+            return [...canvas.getContext("2d").getImageData(...at, 1, 1).data.slice(0, 3)];
+        }""",
+        [x, y],
+    )
+
+
+def test_an_operator_watches_and_steers(session):
+    run, path, console, page = session
+    page.goto(console.url)
+    expect(page.locator(".node[data-health=good]")).to_have_count(7)
+    expect(page.locator("[data-node=band] .cost")).to_contain_text("s")
+    expect(page.locator("figure")).to_have_count(3)
+    expect(page.locator("#legend span")).to_have_text([MARKUP, "b", "c"])
+    expect(page.locator("#shape")).to_have_text("3 ch, 1000 Hz")
+    assert page.evaluate("plot.source.data.ys.length") == 3
+
+    page.locator("[data-edge=task] .tip").click()
+    expect(page.locator("#legend")).to_contain_text("setpoint0.5")
+    page.select_option("#edge", "task.markers")
+    expect(page.locator("#marks")).to_contain_text("grip")
+
+    page.click("[data-node=band]")
+    for text, answer in (("3000", "low"), ("30", "band.low is set")):
+        page.locator("[name=low]").clear()
+        page.locator("[name=low]").press_sequentially(f"{text}\n")
+        expect(page.locator("#reply.good" if text == "30" else "#reply.bad")).to_contain_text(answer)
+    assert run.graph.nodes["band"].node.low == 30
+
+    page.fill("#label", MARKUP)
+    page.click("text=Add marker")
+    expect(page.locator("#log")).to_contain_text(f"Marker: {MARKUP}")
+
+    path.write_text(GRAPH.replace("400", "900"))
+    expect(page.locator("#problem")).to_contain_text("graph.yaml:4")
+    path.write_text(GRAPH + "  ratio: {type: divide, in: [band, zero]}\n  zero: {type: constant, value: 0}\n")
+    expect(page.locator("[data-node=ratio][data-health=warning]")).to_contain_text("NaN or inf")
+    expect(page.locator("#problem")).to_be_hidden()
+    expect(page.locator("[name=low]")).to_have_value("30")
+
+    page.click("#stop")
+    expect(page.locator("#banner")).to_have_text("The run has ended, by the console's stop button.")
+
+
+def test_a_participant_sees_prompts_bars_and_the_cursor(session):
+    run, _, console, page = session
+    page.goto(console.url.replace("/?", "/participant?"))
+    expect(page.locator(".prompt p")).to_have_text(MARKUP)
+    expect(page.locator("figcaption")).to_have_text([MARKUP, "screen"])
+    assert page.locator("#stop").count() == 0
+    # The first bar is in its band, and the second is not.
+    wait_for(lambda: [colour(page, "bars", x, -0.45) for x in (-0.18, 0.18)] == [GOOD, OWN])
+    assert colour(page, "screen", 0.24, 0.12) == WHITE
+    assert colour(page, "screen", 0.24, -0.12) == TRACK
+    run.set({"effort.value": [0.5, -0.25]})
+    wait_for(lambda: colour(page, "screen", 0.24, -0.12) == WHITE)
+    page.click("#fullscreen")
+    expect(page.locator("#fullscreen")).to_be_hidden()
+    console.link.process.kill()
+    expect(page.locator("#banner")).to_have_text("Please wait.")
