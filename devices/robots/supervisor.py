@@ -121,6 +121,12 @@ class Supervisor(Feed):
         if self.state.armed:
             self._note(self.run.time, np.array([codes.ENDED, codes.NO_FAULT]))
 
+    def objection(self, rewiring: bool) -> str | None:
+        """With `--arm` a simulated robot refuses as hardware does, so that a session can be rehearsed."""
+        if rewiring and self.run.arm and self.state.armed:
+            return f"{self.name} is armed, so the graph cannot be rewired. Stop the robot first."
+        return None
+
     def detail(self, fault: int) -> str:
         """What the guard cannot know about a fault."""
         return self._stop_reason if fault == codes.STOP_REQUEST else ""
