@@ -9,6 +9,7 @@ from .errors import InputError
 from .graph import Graph
 from .language.loader import Overrides, graph_from_data
 from .plan import Plan
+from .setup import DESIGN_PREFIX
 from .wiring import Wiring
 
 
@@ -21,10 +22,11 @@ def is_rewiring(old: Graph, new: Graph) -> bool:
 def with_values(graph: Graph, overrides: Overrides) -> Graph:
     """The graph with other parameters. Its nodes still know the lines that they were written on."""
     new = graph_from_data(graph.to_dict(), overrides, graph.source, graph.files)
-    nodes = {
-        name: replace(spec, place=graph.nodes[name].place) if name in graph.nodes else spec
-        for name, spec in new.nodes.items()
-    }
+    nodes = dict(new.nodes)
+    for name in nodes.keys() & graph.nodes.keys():
+        old, spec = graph.nodes[name], nodes[name]
+        overridden = {key: place for key, place in spec.places.items() if place != spec.place}
+        nodes[name] = replace(spec, place=old.place, places={**old.places, **overridden})
     return replace(new, nodes=nodes, documents=graph.documents)
 
 
@@ -50,7 +52,7 @@ def journal_entry(old: Graph, new: Graph) -> dict[str, Any]:
             told.append(f"{'rewired' if before.node_type is after.node_type else 'replaced'} {name}")
     for key, value in changed_values(old, new).items():
         told.append(f"set {key}={text}" if len(text := json.dumps(value)) <= 60 else f"set {key}")
-    told += [f"read {name}" for name in files]
+    told += [f"read {name}" for name in files if not name.startswith(DESIGN_PREFIX)]
     listed = ", ".join(told[:10]) + f" and {len(told) - 10} more" * (len(told) > 10)
     return {
         "graph": new.to_dict(),
@@ -81,6 +83,8 @@ def require_same_devices(old: Wiring, new: Wiring) -> None:
 
 def require_same_outputs(old: Plan, new: Plan) -> None:
     for unit in new.units:
+        if unit.is_source and unit.name not in old.signals:
+            raise InputError(f"'{unit.owner}' was absent at the start, and is now needed. Restart the run.")
         if isinstance(unit.node, Sink) and old.signals[unit.name] != new.signals[unit.name]:
             raise InputError(
                 f"'{unit.owner}' is open and would get other channels, units or another rate. Restart the run."

@@ -84,7 +84,9 @@ class Ring:
     def newest_row(self) -> NDArray[np.float64]:
         """A copy, for display. All NaN before the first."""
         count = self.count
-        return self.values[(count - 1) % self.capacity].copy() if count else np.full(self.signal.width, np.nan)
+        return (
+            self.values[(count - 1) % self.capacity].copy() if count else np.full(self.signal.width, np.nan)
+        )
 
     def spans(self, first: int, rows: int) -> list[tuple[slice, slice]]:
         """Consecutive rows as at most two pairs of a slice of the ring and a slice of those rows."""

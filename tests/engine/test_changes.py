@@ -1,6 +1,7 @@
 """Changing a graph while it runs."""
 
 import threading
+from contextlib import nullcontext
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import signal
 from myotick.devices.recording.recorder import Recorder
 from myotick.devices.recording.recording import Recording
 from myotick.devices.recording.replay import Verifier, replay
+from myotick.devices.robots.supervisor import robot_states, stop_robots
 from myotick.engine import (
     FAIL,
     ArrayFeed,
@@ -271,7 +273,7 @@ def test_a_recording_holds_each_model_once_and_replays_without_them(tmp_path):
     model.write_text("2")
     with new_run(edit) as run:
         files = []
-        run.journal.listeners.append(lambda event: files.append(list(event["files"].values())))
+        run.journal.listeners.append(lambda event: files.append(event["files"].get(model.as_posix())))
         run.add(Recorder(tmp_path / "run.xdf"))
         model.write_text("3")
         for act in (lambda: run.set(["band.low=30"]), lambda: run.change(graph(edit))) * 2:
@@ -279,8 +281,36 @@ def test_a_recording_holds_each_model_once_and_replays_without_them(tmp_path):
             act()
         run.step(100)
     model.unlink()
-    assert files == [[], [b"3"], [], []]
+    assert files == [None, b"3", None, None]
     verify(tmp_path / "run.xdf")
+
+
+def test_an_absent_source_of_labels_cannot_be_wired_in(monkeypatch):
+    monkeypatch.setattr(Scaled, "offline_edges", lambda _: ["force"])
+    edit = {"rect": {"type": "test_scaled", "in": "band"}, "force": {"type": "file", "path": "absent.csv"}}
+    with new_run(edit) as run:
+        run.set({"band.low": 30})
+        with pytest.raises(InputError, match="'force' was absent"):
+            run.change(graph(edit | {"more": {"type": "abs", "in": "force"}}))
+
+
+@pytest.mark.parametrize("arm", [True, False])
+def test_an_armed_robot_allows_only_other_nodes_values_to_change(arm):
+    limits = {"max_command": 2, "max_rate": 200, "max_age": 0.05}
+    robot = {"push": {"type": "constant", "value": 0.1}}
+    robot["joint"] = {"type": "sim_joint", "in": "push", "limits": limits}
+    with new_run(robot, arm=arm) as run:
+        run.step(100)
+        run.set({"push.value": 0.2})
+        with pytest.raises(InputError, match="robot"):
+            run.set({"joint.limits.max_command": 20})
+        with pytest.raises(InputError, match="joint is armed") if arm else nullcontext():
+            run.change(graph(robot | EDITS["a wire"]))
+        stop_robots(run)
+        run.step(10)
+        run.change(graph(robot | EDITS["a new node"]))
+        run.step(100)
+        assert robot_states(run)[0].state == "latched"
 
 
 def test_markers_are_an_ordinary_stream(tmp_path):

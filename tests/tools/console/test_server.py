@@ -109,7 +109,7 @@ def test_it_needs_its_token_host_and_origin(shared):
         ("bars", "tolerance", "1", "comes from 'push'"),
         ("bnad", "low", "1", "Did you mean 'band'"),
         ("band", "high", "5000", "Nyquist"),
-        ("band", "low", "[", "band.low"),
+        ("band", "low", "[", "not valid YAML"),
         ("band", "low", ".nan", "finite"),
     ],
 )

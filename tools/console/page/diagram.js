@@ -50,7 +50,8 @@ class Diagram {
 
   box(node, [x, y]) {
     const box = make("svg:g", {
-      class: node.is_device ? "node device" : "node", "data-node": node.name, tabindex: 0, role: "button",
+      class: `node${node.is_device ? " device" : ""}${node.edges.length ? "" : " absent"}`,
+      "data-node": node.name, tabindex: 0, role: "button",
       transform: `translate(${x - BOX.width / 2} ${y - BOX.height / 2})`,
     },
     make("svg:title", {}, `${node.name}: ${node.type}, ${node.shape}`),
