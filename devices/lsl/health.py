@@ -30,7 +30,9 @@ def true_rate(declared: float, samples: int, seconds: float, jitter: float) -> f
     if not declared or seconds < _RATE_SECONDS:
         return None
     doubt = _RATE_TOLERANCE * seconds + 3 * jitter
-    return (samples - 1) / seconds if abs((samples - 1) / declared - seconds) > doubt else None
+    if abs((samples - 1) / declared - seconds) <= doubt:
+        return None
+    return float(f"{(samples - 1) / seconds:.4g}")
 
 
 class Health:
@@ -109,8 +111,8 @@ class Health:
         if found and self._begins("rate"):
             self.warn(
                 "rate",
-                f"it declares {self._rate:.6g} Hz but sends {found:.4g} Hz, so every filter frequency is off "
-                f"by {found / self._rate - 1:+.1%}. If that is its real rate, set 'true_rate: {found:.4g}'.",
+                f"it declares {self._rate:.6g} Hz but sends {found:g} Hz, so every filter frequency is off "
+                f"by {found / self._rate - 1:+.1%}. If that is its real rate, set 'true_rate: {found:g}'.",
             )
 
     def _begins(self, fault: str) -> bool:

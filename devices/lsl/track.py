@@ -130,4 +130,4 @@ class Track:
         found = true_rate(self._rate, self._span_samples, self._previous - self._span_start, self._jitter)
         if found and not self._rate_told:
             self._rate_told = True
-            self.warn("rate", f"it declares {self._rate:.6g} Hz but sends {found:.4g} Hz.")
+            self.warn("rate", f"it declares {self._rate:.6g} Hz but sends {found:g} Hz.")
