@@ -1,7 +1,9 @@
 """Whole runs with a driver process."""
 
 import json
+import re
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -14,8 +16,8 @@ from myotick.devices.lsl.config import load_lsl
 from myotick.devices.recording.recorder import Recorder
 from myotick.devices.recording.recording import Recording
 from myotick.devices.robots import wire
-from myotick.devices.robots.supervisor import arm_robots, stop_robots
-from myotick.engine import Collector, InputError, load
+from myotick.devices.robots.supervisor import arm_robots, robot_states, stop_robots
+from myotick.engine import Collector, InputError, Run, bundled_graphs, load
 from support import live_robot
 from support.live_robot import COMMAND, TICK, LiveRobot, robot_node
 from support.robots import FakeKuka, FakeUdp, FakeZaber, until
@@ -154,3 +156,24 @@ def test_a_driver_process_imports_no_numba_and_shares_the_clock():
     before = wire.seconds()
     clock, has_numba = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert has_numba == "False" and before < float(clock) < wire.seconds()
+
+
+@pytest.mark.parametrize(("name", "robot"), [("admittance_2d", "stage"), ("impedance_arm", "arm")])
+def test_a_bundled_graph_moves_to_hardware_by_swapping_one_node(tmp_path, name, robot):
+    text = re.sub(rf"\n  {robot}: .*", "", bundled_graphs()[name].read_text("utf-8"))
+    (tmp_path / "real.yaml").write_text(text.replace(f"\n  # {robot}: ", f"\n  {robot}: "), "utf-8")
+    with FakeZaber() if robot == "stage" else FakeUdp(state=struct.pack("<4d", 0.5, 1.5, 0.1, 0)) as fake:
+        changes = {
+            key: fake.node[key]
+            for key in fake.node.keys() & {"host", "port", "listen", "origin", "microstep"}
+        }
+        changes |= {"watchdog": 10, "timeout": 10, "limits.max_late": 10} | (
+            {"serial": None} if robot == "stage" else {}
+        )
+        with Run(
+            load(tmp_path / "real.yaml", {f"{robot}.{key}": value for key, value in changes.items()}),
+            arm=True,
+        ) as run:
+            until(lambda: run.step(20) or fake.moving)
+            assert not robot_states(run)[0].faults
+        until(lambda: not fake.moving)

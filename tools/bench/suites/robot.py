@@ -1,0 +1,102 @@
+"""From an LSL sample to a robot's UDP command, and from a frozen or killed run to the robot's stop."""
+
+import json
+import random
+import select
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ....devices.lsl.config import load_lsl
+from ..measuring import Figure, Settings
+
+TICK = 1000
+_NUMBER = struct.Struct("<d")
+_LIMITS = {"max_command": 1e9, "max_rate": 1e15, "max_age": 10, "ramp": 0.05, "max_late": 10, "max_wait": 120}
+
+
+def measure(settings: Settings) -> Iterator[Figure]:
+    median, p99 = np.percentile(_delays(settings, settings.size(3000, 30)), [50, 99]) * TICK
+    detail = (
+        f"{median / TICK * 1e3:.2f} ms, p99 {p99 / TICK * 1e3:.2f} ms; half a tick is waiting for the next"
+    )
+    yield Figure("LSL sample to UDP command, median", median, "ticks", detail, at_most=1 + 0.3e-3 * TICK)
+    for title, name in (("frozen", "SIGSTOP"), ("killed", "SIGKILL")):
+        label = f"{title} run to the robot's stop, worst"
+        tries = settings.size(5, 1) if name == "SIGKILL" or hasattr(signal, name) else 0
+        if found := [seconds for _ in range(tries) if (seconds := _seconds_to_stop(settings, name))]:
+            yield Figure(label, max(found) * 1e3, "ms", f"of {len(found)}, by {name}", at_most=100)
+        else:
+            why = "the machine is too busy to keep a robot armed" if tries else f"this system has no {name}"
+            yield Figure(label, None, "ms", why)
+
+
+@contextmanager
+def _rig(
+    settings: Settings, command: dict[str, Any], **more: Any
+) -> Iterator[tuple[socket.socket, "subprocess.Popen[bytes]"]]:
+    """A socket that stands for a robot, and `myotick run` driving it from another process."""
+    with socket.socket(type=socket.SOCK_DGRAM) as rig:
+        rig.bind(("127.0.0.1", 0))
+        rig.settimeout(120)
+        robot = {"type": "udp", "command": "u", "host": "127.0.0.1", "port": rig.getsockname()[1]}
+        robot |= {"mode": "force", "axes": 1, "unit": "m", "limits": _LIMITS, **more}
+        path = settings.folder / "robot.yaml"
+        path.write_text(json.dumps({"tick": TICK, "nodes": {"u": command, "robot": robot}}))
+        arguments = [sys.executable, "-m", "myotick.tools", "run", str(path), "--arm", "--duration", "300"]
+        quiet = subprocess.DEVNULL
+        with subprocess.Popen(arguments, stdin=quiet, stdout=quiet, stderr=quiet) as engine:
+            try:
+                yield rig, engine
+            finally:
+                engine.kill()
+
+
+def _next_command(rig: socket.socket) -> float:
+    return _NUMBER.unpack(rig.recv(_NUMBER.size))[0]
+
+
+def _delays(settings: Settings, count: int) -> list[float]:
+    """Each sample holds its own number, and leaves at a random moment within the tick."""
+    pylsl, name, moments = load_lsl(), f"BenchForce-{uuid.uuid4().hex}", random.Random(0)
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Force", 1, 0, "double64", name))
+    delays = []
+    with _rig(settings, {"type": "lsl_in", "name": name, "timeout": 120}, watchdog=10) as (rig, _):
+        deadline = time.monotonic() + 120
+        while not select.select([rig], [], [], 0.05)[0] and time.monotonic() < deadline:
+            outlet.push_sample([1])
+        while _next_command(rig) != 1:
+            pass
+        for number in range(2, count + 2):
+            time.sleep(moments.uniform(1, 2) / TICK)
+            began = time.perf_counter()
+            outlet.push_sample([number])
+            while _next_command(rig) != number:
+                pass
+            delays.append(time.perf_counter() - began)
+    return delays
+
+
+def _seconds_to_stop(settings: Settings, signal_name: str) -> float | None:
+    """With the default watchdog. None where that tripped before the signal."""
+    with _rig(settings, {"type": "constant", "value": 1}) as (rig, engine):
+        # The ramp is over within a few dozen commands.
+        if not any(_next_command(rig) == 1 for _ in range(TICK)):
+            return None
+        began = time.perf_counter()
+        if signal_name == "SIGKILL":
+            engine.kill()
+        else:
+            engine.send_signal(getattr(signal, signal_name))
+        while _next_command(rig):
+            pass
+        return time.perf_counter() - began
