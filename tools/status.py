@@ -4,6 +4,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
+from ..devices.robots.supervisor import robot_states
 from ..engine import Device, Run
 from ..engine.journal import Event
 from ..engine.native import clock
@@ -89,9 +90,11 @@ class Status(Device):
     def _live_line(self) -> str:
         run, now = self.run, clock.seconds() - self.run.start_time
         parts = [f"{run.time:.0f} s", f"overruns {run.ticker.timing().overruns}", f"lost {lost_samples(run)}"]
+        robots = {robot.name: robot.state for robot in robot_states(run)}
+        parts += [f"{name} {state}" for name, state in robots.items()]
         for name in [*run.feeds, *run.outlets]:
             ring = run.storage.rings[name]
-            if ring.signal.rate:
+            if ring.signal.rate and name.rpartition("/")[0] not in robots:
                 recent = self._counts[name] = [*self._counts.get(name, [(0.0, 0)])[-8:], (now, ring.count)]
                 rate = (ring.count - recent[0][1]) / max(now - recent[0][0], 1e-3)
                 newest = ring.newest_stamp()
