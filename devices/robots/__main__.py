@@ -46,7 +46,10 @@ def main() -> None:
         with contextlib.suppress(OSError):
             answers.write(json.dumps(message) + "\n")
 
-    given = json.loads(sys.stdin.buffer.raw.readline())  # pyright: ignore[reportAttributeAccessIssue]
+    # Unbuffered, so that a request to quit that follows at once is left in the pipe.
+    if not (line := os.fdopen(0, "rb", buffering=0, closefd=False).readline()):
+        return
+    given = json.loads(line)
     sys.path[:] = given["path"]
     driver.in_driver_process = True
     link = wire.loopback_socket()

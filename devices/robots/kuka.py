@@ -1,4 +1,6 @@
 """A KUKA iiwa, through the server of the Sunrise Toolbox."""
+# Its parameters narrow those of every driver.
+# pyright: reportIncompatibleVariableOverride=false
 
 import math
 import socket

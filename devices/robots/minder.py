@@ -78,6 +78,8 @@ class Minder:
         self._driver.connect()
         if self._owes_stop and not self._holds:
             self._driver.stop([0.0] * self._width)
+            # A refusal takes a moment to come back, and shows on the next stop.
+            self._idle_until(wire.seconds() + 4 * _IDLE_SECONDS)
         self._positions.clear()
         deadline = wire.seconds() + self._brief.patience
         while not self._measure() and self._measures:
@@ -96,12 +98,12 @@ class Minder:
         try:
             if self._moving:
                 self._halt(safe)
-            for _ in range(_STOP_REPEATS if self._safe else 0):
-                time.sleep(0.002)
-                with contextlib.suppress(Exception):
-                    self._driver.stop(self._safe or safe)
         except Exception as error:
             self._tell(unstopped=str(error) or type(error).__name__)
+        for _ in range(_STOP_REPEATS if self._safe else 0):
+            time.sleep(0.002)
+            with contextlib.suppress(Exception):
+                self._driver.stop(self._safe or safe)
         # Whether it heard is not known, so it is told again when it is back.
         self._owes_stop |= bool(self._command)
         self._moving, self._linked, self._safe = False, False, None

@@ -1,5 +1,6 @@
 """A robot's side of a run: it passes arming, stops and overruns to the guard, and explains what the guard did."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -141,6 +142,8 @@ class Supervisor(Feed):
             faults = (*self.state.faults, text)
             self.state = replace(self.state, fault=codes.FAULTS[fault][0], explanation=text, faults=faults)
             journal.add("warning", text=f"{text} It stays at its safe state, {safe}, until it is re-armed.")
+            if not journal.listeners:  # A script that follows no journal must hear of it too.
+                logging.getLogger("myotick").warning(text)
         elif starts and (self.state.faults or not self.simulated):
             journal.say(f"{name} is armed, and moves.")
         elif state == "ended" and not self.simulated:

@@ -1,4 +1,6 @@
 """Zaber stages, by the vendor's library and its ASCII protocol."""
+# Its parameters narrow those of every driver.
+# pyright: reportIncompatibleVariableOverride=false
 
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
