@@ -14,8 +14,8 @@ class Prompt(NamedTuple):
     phase: str
     text: str
     number: int
-    """From 1. It passes `count` once the protocol is over."""
-    count: int
+    """From 1. It passes `total` once the protocol is over."""
+    total: int
     remaining: float | None
     """Seconds, or None in a phase with no time limit."""
     setpoints: dict[str, float]
@@ -73,8 +73,8 @@ def is_timed(step: PlannedStep) -> bool:
 
 
 def _line(prompt: Prompt, step: PlannedStep) -> str:
-    if prompt.number > prompt.count:
+    if prompt.number > prompt.total:
         return ">> The protocol is over."
     length = f" ({step.seconds:g} s)" if is_timed(step) else ""
     words = " ".join(f"{prompt.phase}: {prompt.text}".split()) if prompt.text else prompt.phase
-    return printable(f">> [{prompt.number}/{prompt.count}] {words}{length}")
+    return printable(f">> [{prompt.number}/{prompt.total}] {words}{length}")

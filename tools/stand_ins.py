@@ -1,7 +1,7 @@
 """One file standing in for all that some edges of a graph need from outside."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..devices.file import File, FileFeed
 from ..devices.formats.options import ReadOptions
 from ..devices.formats.reading import open_file, pick_stream
-from ..devices.formats.stream import Stream
+from ..devices.formats.stream import Contents, Stream
 from ..devices.recording.recording import Recording
 from ..devices.streams import as_numbers, signal_of
 from ..engine import ArrayFeed, Feed, Graph, InputError, Sink
@@ -45,7 +45,7 @@ class StandIns:
         self.path, self.warnings = path, list[str]()
         self._wiring, self._options = Wiring(graph), options
         self._given = {self._wiring.edge(node): stream for node, stream in (streams or {}).items()}
-        self._open = functools.cache(open_file)
+        self._open: Callable[..., Contents] = functools.cache(open_file)
         self._resolved: dict[str, Picks] = {}
         self._markers: set[str] = set()
 

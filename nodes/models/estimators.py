@@ -34,17 +34,17 @@ def _ridge(alpha: float) -> Any:
     return Ridge(alpha)
 
 
-def _svr(C: float, gamma: float, epsilon: float) -> Any:
+def _svr(**settings: Any) -> Any:
     from sklearn.multioutput import MultiOutputRegressor
     from sklearn.svm import SVR
 
-    return MultiOutputRegressor(SVR(C=C, gamma=gamma, epsilon=epsilon))
+    return MultiOutputRegressor(SVR(**settings))
 
 
-def _krr(alpha: float, gamma: float) -> Any:
+def _krr(**settings: Any) -> Any:
     from sklearn.kernel_ridge import KernelRidge
 
-    return KernelRidge(alpha=alpha, kernel="rbf", gamma=gamma)
+    return KernelRidge(kernel="rbf", **settings)
 
 
 def _gammas(inputs: int) -> list[float]:

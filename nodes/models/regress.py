@@ -16,7 +16,8 @@ from .job import Job
 from .model import Model, ModelError
 from .trainable import Supervised
 
-SEARCH_ROWS = 1500
+SEARCH_ROWS = 1000
+SEARCH_FOLDS = 3
 LINEAR_SEARCH_ROWS = 20_000
 LEAST_ROWS = 10
 Positive = Annotated[float, Field(gt=0)]
@@ -56,6 +57,14 @@ class Regress(Supervised):
         return name
 
     def fit(self, data: Dataset, job: Job) -> Model:
+        import scipy.linalg  # noqa: F401  Its BLAS must be loaded before it can be limited.
+        from threadpoolctl import threadpool_limits
+
+        # One thread gives the same bits on any number of cores, and many small solves gain nothing from more.
+        with threadpool_limits(1, "blas"):
+            return self._fit(data, job)
+
+    def _fit(self, data: Dataset, job: Job) -> Model:
         estimator = ESTIMATORS[self.estimator]
         data.require_rows(max(LEAST_ROWS, data.input.width + 2 if self.estimator == "linear" else 0))
         if data.dead.all():
@@ -111,7 +120,7 @@ class Regress(Supervised):
             return candidates[0]
         data = data.thinned(SEARCH_ROWS if estimator.keeps_rows else LINEAR_SEARCH_ROWS)
         # Two or three trials are usually different tasks, and nothing learned from one foretells the other.
-        unit, folds = data.folds(least_trials=4)
+        unit, folds = data.folds(SEARCH_FOLDS, least_trials=4)
         errors, spread = np.zeros(len(candidates)), mean_and_scale(data.y)[1]
         for number, fold in enumerate(folds, 1):
             train, test = data.take(fold.train), data.take(fold.test)

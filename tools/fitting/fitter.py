@@ -75,6 +75,10 @@ def fit(
         except MemoryError:
             raise InputError(f"{name}: the rows do not fit in memory. Use fewer, or a longer step.") from None
         gatherer.forget()
+    if test and not any(map(_uses_test, chosen.values())):
+        next(iter(fitted.values())).job.warn(
+            "nothing here estimates labels, so the test files were not read."
+        )
     if save:
         _save(fitted, gatherer.graph.files, plots, progress)
     return Fit(replace(graph, files=gatherer.graph.files), fitted, kept)
@@ -135,6 +139,14 @@ def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> list[str]:
     return order + sorted(chosen.keys() - set(order))
 
 
+def _is_scored(node: Trainable) -> bool:
+    return type(node).compare is not Trainable.compare
+
+
+def _uses_test(node: Trainable) -> bool:
+    return _is_scored(node) or type(node).report is not Trainable.report
+
+
 def _fit_node(
     gatherer: Gatherer,
     name: str,
@@ -145,10 +157,8 @@ def _fit_node(
     job: Job,
 ) -> NodeFit:
     assert node.model is not None
-    is_scored = type(node).compare is not Trainable.compare
-    uses_test = is_scored or type(node).report is not Trainable.report
     data = gatherer.rows(name, train, job)
-    unseen = gatherer.rows(name, test, job, like=data) if test and uses_test else None
+    unseen = gatherer.rows(name, test, job, like=data) if test and _uses_test(node) else None
     if isinstance(node, Supervised) and "target" in data.values:
         _check_labels(data, job)
     if unseen:
@@ -158,7 +168,7 @@ def _fit_node(
     if unseen:
         job.progress("scoring")
         held_out = validation.on_test_files(node, model, unseen)
-    elif is_scored and folds > 1 and node.cross_validates:
+    elif _is_scored(node) and folds > 1 and node.cross_validates:
         held_out = validation.by_folds(node, data, folds, job)
     if held_out:
         job.picture("scores", "estimates", held_out=held_out)
@@ -171,6 +181,8 @@ def _fit_node(
 
 
 def _check_labels(data: Dataset, job: Job) -> None:
+    if data.signals["target"].text:
+        raise ParameterError("target", "its target is text. Give numbers, such as a protocol's set-points.")
     if len(data) < 10:
         return
     names, still = np.array(data.signals["target"].channels), np.ptp(data.y, axis=0) == 0

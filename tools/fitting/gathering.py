@@ -19,6 +19,8 @@ from .takes import Take
 
 MAX_VALUES = 200_000_000
 _MARKERS = "markers"
+_ABSURD = 1e100
+"""Larger values are some device's mark for a missing one, and their squares would overflow."""
 
 
 class _Watch(Device):
@@ -119,7 +121,8 @@ class Gatherer:
         if not len(times):
             raise InputError(f"too little data: {path} gives it no rows. Is the file shorter than a window?")
         values = {role: _aligned(node, role, whole[role], signals[role], times) for role in signals}
-        phase, elapsed, trial = aligning.phases(whole.get(_MARKERS), times, node.trial_marker)
+        markers = _changes(whole[_MARKERS], collectors[_MARKERS].signal) if node.markers else None
+        phase, elapsed, trial = aligning.phases(markers, times, node.trial_marker)
         if node.markers and not trial.any():
             which = f"'{node.trial_marker}' " if node.trial_marker else ""
             job.warn(f"{path} has no marker {which}from '{node.markers}', so it counts as one trial.")
@@ -137,11 +140,31 @@ def _ringing(data: Dataset, flat: frozenset[str]) -> frozenset[str]:
 
 
 def _sources(run: Run, edges: Sequence[str]) -> dict[str, Signal]:
-    sources = {}
-    for edge in map(run.plan.edge, edges):
-        setup = run.plan.wiring.producers[edge].setup
-        sources |= {edge: run.plan.signals[edge]} if edge in run.feeds or not setup else setup.sources
+    """The sources behind the edges. One's units are kept only where nothing after it can vouch for them."""
+    sources, seen, pending = {}, set(), [(run.plan.edge(edge), False) for edge in edges]
+    while pending:
+        edge, vouched = entry = pending.pop()
+        unit, signal = run.plan.wiring.producers[edge], run.plan.signals[edge]
+        if entry in seen or isinstance(unit.node, Trainable):
+            continue
+        seen.add(entry)
+        if unit.is_source and not (vouched and edge in sources):
+            sources[edge] = signal.with_units("") if vouched else signal
+        pending += [(wire, vouched or all(signal.units)) for wire in unit.inputs.values() if wire]
     return sources
+
+
+def _changes(markers: Rows, signal: Signal) -> Rows:
+    """In a regular signal, such as a trigger channel or a column of trial numbers, each change is a marker."""
+    if not signal.rate:
+        return markers
+    known = np.flatnonzero(np.isfinite(markers.values[:, 0]))
+    rows = known[np.diff(markers.values[known, 0], prepend=np.inf) != 0]
+    if len(rows) > max(len(known) / 2, 1):
+        raise ParameterError(
+            "markers", "'markers' changes on most rows. Name a node that gives events or steps."
+        )
+    return Rows(markers.times[rows], markers.values[rows])
 
 
 def _aligned(node: Trainable, role: str, rows: Rows, signal: Signal, times: np.ndarray) -> np.ndarray:
@@ -174,7 +197,7 @@ def _usable(node: Trainable, data: Dataset, take: Take, job: Job) -> Dataset:
     for role, values in data.values.items():
         edge = node.label_edges().get(role)
         what = f"labels from '{edge}'" if edge else "inputs"
-        finite: Mask = np.isfinite(values)
+        finite: Mask = np.abs(values) < _ABSURD
         if not finite.all(axis=1).any():
             names = np.array(data.signals[role].channels)[~finite.any(axis=0)].tolist()
             raise InputError(

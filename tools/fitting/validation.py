@@ -59,8 +59,8 @@ def _means(each: dict[str, Floats]) -> dict[str, float]:
 
 
 def _held_out(method: str, data: Dataset, true: Floats, estimated: Floats) -> HeldOut | None:
-    known = np.isfinite(true).all(axis=1) & np.isfinite(estimated).all(axis=1)
-    return HeldOut(method, data.take(known), true[known], estimated[known]) if known.any() else None
+    known = np.flatnonzero(np.isfinite(true + estimated).all(axis=1))
+    return HeldOut(method, data.take(known), true[known], estimated[known]) if len(known) else None
 
 
 def on_test_files(node: Trainable, model: Model, test: Dataset) -> HeldOut | None:

@@ -86,13 +86,13 @@ def test_the_vector_exponential_is_exact_to_a_few_bits():
 
 
 def test_the_search_chooses_as_scikit_learn_does_over_whole_trials():
-    trial, alphas, gammas = np.arange(len(X)) // 30, [10, 0.3, 0.001], [0.01, 0.1, 1]
+    trial, alphas, gammas = np.arange(len(X)) // 25, [10, 0.3, 0.001], [0.01, 0.1, 1]
     data = Dataset.of(X, Y[:, 0], rate=50, trial=trial)
     chosen = Regress(estimator="krr", alpha=alphas, gamma=gammas).train(data).info["settings"]
     grid = {"regressor__kernelridge__alpha": alphas, "regressor__kernelridge__gamma": gammas}
     search = GridSearchCV(
         scaled(KernelRidge(kernel="rbf")), grid, scoring="neg_mean_squared_error", cv=LeaveOneGroupOut()
-    ).fit(X, Y[:, 0], groups=trial)
+    ).fit(X, Y[:, 0], groups=trial % 3)
     assert chosen == {key.split("__")[-1]: value for key, value in search.best_params_.items()}
 
 

@@ -226,3 +226,22 @@ def test_a_plugin_can_add_a_trainable_node(cli, tmp_path):
         "guess.labels.png",
         "guess.scores.png",
     ]
+
+
+def test_converting_the_units_in_the_graph_is_accepted(cli, tmp_path):
+    write(tmp_path / "uv.csv", table(0), "e0 (uV),e1 (uV),e2 (uV),F (N)")
+    write(tmp_path / "v.csv", table(0) / 1e6, "e0 (V),e1 (V),e2 (V),F (N)")
+    fit("g.yaml", "uv.csv", folds=0)
+    assert "'gain' node that has unit: uV" in cli("run", "g.yaml", "--input", "data=v.csv").err
+    (tmp_path / "g.yaml").write_text(GRAPH + "  micro: {type: gain, in: emg, gain: 1000000, unit: uV}\n")
+    done = cli("run", "g.yaml", "--input", "data=v.csv", "--set", "mean.in=micro", "--save", "guess=y.npy")
+    assert done.status == 0, done.err
+    np.testing.assert_allclose(np.load("y.npy")[:, 0], reference([0], 0)[:96], atol=1e-9)
+
+
+def test_a_column_of_numbers_can_mark_the_trials(tmp_path):
+    write(tmp_path / "t.csv", np.column_stack([table(0), np.arange(400) // 100]), "e0,e1,e2,F,block")
+    (tmp_path / "g.yaml").write_text(GRAPH + "  block: {type: select, in: data, channels: block}\n")
+    settings = {"guess.markers": "block", "guess.during": ["1", "3"]}
+    result = fit("g.yaml", "t.csv", overrides=settings, save=False).nodes["guess"]
+    assert (result.rows, result.held_out.method) == (200, "2 folds of whole trials")

@@ -23,7 +23,7 @@ def measure(settings: Settings) -> Iterator[Figure]:
     for channels, rows in ((8, settings.size(2400, 200)), (32, settings.size(2000, 200))):
         x = rng.normal(size=(rows, channels))
         y = np.tanh(x @ rng.normal(size=channels) / np.sqrt(channels)) + 0.2 * rng.normal(size=rows)
-        gamma = 0.3 / channels
+        gamma: Any = 0.3 / channels
         estimators = {
             "ridge": Ridge(),
             "svr": SVR(gamma=gamma),
