@@ -87,4 +87,7 @@ def by_folds(node: Trainable, data: Dataset, most: int, job: Job) -> HeldOut | N
     if not pieces:
         return None
     rows, true, estimated = map(np.concatenate, zip(*pieces, strict=True))
-    return _held_out(f"{len(folds)} folds of whole {unit}", data.take(rows), true, estimated)
+    order = np.argsort(rows)
+    return _held_out(
+        f"{len(folds)} folds of whole {unit}", data.take(rows[order]), true[order], estimated[order]
+    )

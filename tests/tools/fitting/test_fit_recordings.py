@@ -137,6 +137,7 @@ def test_a_guided_session_on_a_simulated_person_is_fitted_as_it_was_recorded(cli
     held_out = result.nodes["guess"].held_out
     assert set(held_out.true[:, 0]) == {0.1, 0.3, 0.5}
     assert held_out.scores["r2"] > 0.7
+    assert (np.diff(held_out.data.times) > 0).all()
     assert not result.nodes["guess"].job.warnings
 
 
