@@ -26,13 +26,16 @@ def outline(plan: Plan, read_only: bool) -> dict[str, Any]:
     nodes = [
         asdict(box)
         | {
-            "about": (plan.graph.nodes[name].node_type.__doc__ or "").strip().partition("\n")[0],
+            "about": (plan.graph.nodes[name].node_type.__doc__ or "")
+            .strip()
+            .partition("\n")[0]
+            .replace("`", ""),
             "edges": list(edges_of(plan, name)),
             "parameters": _parameters(plan, name, read_only),
         }
         for name, box in layout.boxes.items()
     ]
-    return {"nodes": nodes, "arrows": layout.arrows, "columns": layout.columns, "rows": layout.rows}
+    return {"nodes": nodes, "arrows": layout.arrows, "rows": layout.rows}
 
 
 def _parameters(plan: Plan, name: str, read_only: bool) -> list[dict[str, str]]:

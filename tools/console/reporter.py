@@ -14,7 +14,7 @@ from .outline import outline
 from .scenes import scenes_of
 from .traces import Trace
 
-_SECONDS = {"status": 0.5, "trace": 0.1, "network": 0.1}
+_SECONDS = {"status": 0.5, "trace": 0.1, "network": 0.2}
 """Between two messages of a kind. Other displays are sent on every turn."""
 _LOG_LINES = 100
 
@@ -25,7 +25,8 @@ class Reporter:
         self.traces: dict[int, Trace] = {}
         """By page."""
         self._run, self._read_only = run, read_only
-        self._recorded = deque(event for event in recorded if event["kind"] != "change")
+        # A replay makes its own changes and prompts.
+        self._recorded = deque(event for event in recorded if event["kind"] not in ("change", "prompt"))
         self._recorded_robots: dict[str, str] = {}
         self._news = deque[Event](maxlen=_LOG_LINES)
         self._log = deque[Message](maxlen=_LOG_LINES)

@@ -18,7 +18,7 @@ class Stop(Parameters):
 
 class Mark(Parameters):
     do: Literal["mark"]
-    label: str = Field(min_length=1, max_length=MARKER_CHARACTERS)
+    label: str = Field(max_length=MARKER_CHARACTERS, pattern=r"^[^\x00-\x08\x0a-\x1f\x7f-\x9f]+$")
 
 
 class Set(Parameters):

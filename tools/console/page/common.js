@@ -17,6 +17,15 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+function extent(values) {
+  let low = Infinity, high = -Infinity;
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  return low <= high ? [low, high] : [];
+}
+
 function figure(value) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
@@ -60,5 +69,8 @@ function connect(query, handlers) {
   setInterval(() => {
     if (performance.now() - heard > SILENT_MS) trouble("No news from the run. What you see is out of date.");
   }, 500);
-  return (request) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(request));
+  return (request) => {
+    if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request));
+    return socket.readyState === WebSocket.OPEN;
+  };
 }

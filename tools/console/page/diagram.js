@@ -1,16 +1,50 @@
 // The graph as a picture, with each node's health and cost.
 "use strict";
 
-const CELL = { width: 164, height: 74 }, BOX = { width: 150, height: 42 }, MARGIN = 10;
+const CELL = { width: 164, height: 68 }, BOX = { width: 150, height: 42 }, LANE = 16, MARGIN = 10;
 const cut = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+// The layout gives each row's order. This draws the cells towards their neighbours, with wires in narrow lanes.
+function spread(nodes, arrows) {
+  const cells = new Map(), rows = [], names = new Map(nodes.map((node) => [node.name, [node.x, node.row]]));
+  const cell = ([order, row], width = LANE) => {
+    if (!cells.has(`${order} ${row}`)) {
+      cells.set(`${order} ${row}`, { order, width, x: 0, near: [] });
+      (rows[row] ??= []).push(cells.get(`${order} ${row}`));
+    }
+    return cells.get(`${order} ${row}`);
+  };
+  names.forEach((place) => cell(place, CELL.width));
+  for (const { source, target, via } of arrows) {
+    [names.get(source), ...via, names.get(target)].map((place) => cell(place)).reduce((one, other) => {
+      one.near.push(other);
+      other.near.push(one);
+      return other;
+    });
+  }
+  rows.forEach((row) => row.sort((one, other) => one.order - other.order));
+  for (let round = 0; round < 12; round++) {
+    for (const row of (round % 2 ? rows.toReversed() : rows).filter(Boolean)) {
+      // The slight pull to the middle keeps the picture narrow.
+      const right = row.map(({ near }) => near.reduce((sum, other) => sum + other.x, 0) / (near.length + 0.5));
+      const left = [...right], gap = (index) => (row[index].width + row[index - 1].width) / 2;
+      for (let i = 1; i < row.length; i++) right[i] = Math.max(right[i], right[i - 1] + gap(i));
+      for (let i = row.length - 1; i > 0; i--) left[i - 1] = Math.min(left[i - 1], left[i] - gap(i));
+      row.forEach((each, index) => (each.x = (left[index] + right[index]) / 2));
+    }
+  }
+  const [low, high] = extent([...cells.values()].flatMap(({ x, width }) => [x - width / 2, x + width / 2]));
+  const centre = (order, row) => [MARGIN + cell([order, row]).x - low, MARGIN + (row + 0.5) * CELL.height];
+  return { centre, width: high - low + 2 * MARGIN };
+}
 
 class Diagram {
   constructor(holder, onPick) {
     Object.assign(this, { holder, onPick, boxes: new Map(), wires: [] });
   }
 
-  draw({ nodes, arrows, columns, rows }) {
-    const centre = (x, row) => [MARGIN + (x + 0.5) * CELL.width, MARGIN + (row + 0.5) * CELL.height];
+  draw({ nodes, arrows, rows }) {
+    const { centre, width } = spread(nodes, arrows), height = rows * CELL.height + 2 * MARGIN;
     const centres = new Map(nodes.map((node) => [node.name, centre(node.x, node.row)]));
     const routes = arrows.map((arrow) => ({ arrow, via: arrow.via.map((cell) => centre(...cell)) }));
     const comesFrom = ({ arrow, via }) => (via.at(-1) ?? centres.get(arrow.source))[0];
@@ -22,7 +56,6 @@ class Diagram {
       return this.wire(route, centres.get(route.arrow.source), centres.get(route.arrow.target), shift);
     });
     this.boxes = new Map(nodes.map((node) => [node.name, this.box(node, centres.get(node.name))]));
-    const [width, height] = [columns * CELL.width + 2 * MARGIN, rows * CELL.height + 2 * MARGIN];
     const picture = make("svg:svg", { viewBox: `0 0 ${width} ${height}` }, ...this.wires, ...this.boxes.values());
     picture.style.setProperty("--width", `${width}px`);
     this.holder.replaceChildren(picture);
@@ -58,7 +91,7 @@ class Diagram {
     make("svg:rect", { ...BOX, rx: 7 }),
     make("svg:circle", { cx: 12, cy: 14, r: 4 }),
     make("svg:text", { class: "name", x: 22, y: 18 }, node.name.length > 16 ? `…${node.name.slice(-15)}` : node.name),
-    make("svg:text", { class: "type", x: 8, y: 34 }, cut(node.type, 16)),
+    make("svg:text", { class: "type", x: 8, y: 34 }, cut(node.type, 15)),
     make("svg:text", { class: "cost", x: BOX.width - 7, y: 34 }));
     box.type = node.type;
     box.onclick = () => this.onPick(node.name, node.edges[0]);
@@ -76,7 +109,7 @@ class Diagram {
       const box = this.boxes.get(name);
       if (!box) continue;
       if (box.dataset.health !== health) box.dataset.health = health;
-      setText(box.querySelector(".type"), cut(note || box.type, 16));
+      setText(box.querySelector(".type"), cut(note || box.type, 15));
       setText(box.querySelector(".cost"), shortTime(cost));
     }
   }

@@ -1,7 +1,7 @@
 // The operator's page.
 "use strict";
 
-let nodes = new Map(), picked = { name: "", edge: "" }, shownParameters = "";
+let nodes = new Map(), fitted = false, picked = { name: "", edge: "" }, shownParameters = "";
 const send = connect("", {
   graph: showGraph,
   status: showStatus,
@@ -21,7 +21,7 @@ const send = connect("", {
 });
 // First, so that it works whatever else fails.
 $("stop").onclick = () => send({ do: "stop" });
-const diagram = new Diagram($("graph"), pick), scenes = new Scenes(50), plot = new Plot(send);
+const diagram = new Diagram($("graph"), pick), scenes = new Scenes(80), plot = new Plot(send);
 
 function showGraph(graph) {
   nodes = new Map(graph.nodes.map((node) => [node.name, node]));
@@ -30,6 +30,8 @@ function showGraph(graph) {
   setText($("mode"), graph.read_only ? "myotick · replay, read-only" : "myotick · live");
   for (const control of $("marker").elements) control.disabled = graph.read_only;
   diagram.draw(graph);
+  if (!fitted && graph.rows <= 16) $("fit").click();
+  fitted = true;
   const inOrder = graph.nodes.toSorted((one, other) => one.row - other.row || one.x - other.x);
   $("edge").replaceChildren(...inOrder.flatMap((node) => node.edges.map((edge) => new Option(edge, edge))));
   if (nodes.get(picked.name)?.edges.includes(picked.edge)) return pick(picked.name, picked.edge);
@@ -59,6 +61,7 @@ function showParameters({ name, type, about, parameters }) {
   $("parameters").querySelectorAll("input").forEach((input, index) => {
     if (input.value === input.defaultValue) input.value = parameters[index].text;
     input.defaultValue = parameters[index].text;
+    input.title = `${input.defaultValue}\n${input.form.title}`;
     input.oninput();
   });
 }
@@ -74,7 +77,7 @@ function parameterRow(node, { key, about, lock }) {
     event.preventDefault();
     Object.assign($("reply"), { className: "", textContent: `Setting ${node}.${key} …` });
     input.sent = input.value;
-    send({ do: "set", node, key, text: input.value });
+    if (!send({ do: "set", node, key, text: input.value })) showReply({ error: "There is no connection to the run." });
   };
   return form;
 }

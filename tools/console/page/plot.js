@@ -3,15 +3,6 @@
 
 const OVERLAID = 4, TOP = 8, BOTTOM = 26;
 
-function extent(values) {
-  let low = Infinity, high = -Infinity;
-  for (const value of values) {
-    if (value < low) low = value;
-    if (value > high) high = value;
-  }
-  return low <= high ? [low, high] : [];
-}
-
 class Plot {
   constructor(send) {
     Object.assign(this, { send, id: 0, paused: false, stacked: false, signal: null });
@@ -81,6 +72,8 @@ class Plot {
       if (this.signal) this.signal.is_text ? this.addMarks(message) : this.addRows(message);
     }
     if (!this.signal || this.signal.is_text || this.paused || this.pending) return;
+    // Drawing lines is most of the page's cost, so many channels are drawn half as often.
+    if (this.values.length > OVERLAID && !message.channels && (this.skip = !this.skip)) return;
     this.pending = requestAnimationFrame(() => {
       this.pending = 0;
       if (this.signal) this.draw();

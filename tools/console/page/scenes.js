@@ -94,6 +94,7 @@ function drawNetwork(pen, width, height, em, { setup, values }) {
   };
   for (const [one, other, weight] of values.links ?? []) {
     const bold = clamp(share(weight ?? -Infinity, setup.range));
+    if (bold < 0.02) continue;
     pen.globalAlpha = bold ** 0.7;
     line(pen, [place(one), place(other)], INK.own, 0.5 + (bold * em) / 2.5);
   }
