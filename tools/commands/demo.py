@@ -26,6 +26,7 @@ def command(
     from ...devices.lsl.config import confine, load_lsl
     from ...nodes.models.job import Picture
     from ..demo import live, trials
+    from ..demo.compiling import compiling_ahead
     from ..fitting.pictures import render
 
     confine(f"myotick-demo-{secrets.token_hex(4)}")
@@ -35,7 +36,8 @@ def command(
     print("The person and the robot are simulated. A first run also compiles the nodes.", flush=True)
 
     _step(1, "Shaking the wrist at three grips, and fitting its passivity index to its muscle network")
-    fitted = trials.calibrate(folder, model, trial=12, skip=1.5)
+    with compiling_ahead():
+        fitted = trials.calibrate(folder, model, trial=12, skip=1.5)
     assert fitted.held_out
     print(
         f"Calibrated: R² {fitted.held_out.scores['r2']:.2f} on an unseen recording, from "

@@ -13,7 +13,8 @@ _COLOURS = ("#c0392b", "#5d6d7e", "#117a65")
 
 def draw(figure: Figure, trials: Mapping[str, Trial]) -> None:
     figure.set_size_inches(10, 5.4)
-    top, bottom = figure.subfigures(2, 1)
+    grid = figure.add_gridspec(2, 1)
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     for axes, (name, trial), colour in zip(
         top.subplots(1, 3, sharey=True), trials.items(), _COLOURS, strict=True
     ):
@@ -25,9 +26,14 @@ def draw(figure: Figure, trials: Mapping[str, Trial]) -> None:
         energy.plot(
             trial.times[trial.running], trial.delivered[trial.running], color=colour, lw=2, label=name
         )
-    energy.set(xlabel="time (s)", ylabel="assistance delivered (J)")
-    energy.legend(frameon=False, fontsize=9, loc="upper center")
-    _draw_index(index, list(trials.values())[-1])
+    ours = list(trials.values())[-1]
+    energy.set(
+        xlabel="time (s)",
+        ylabel="assistance delivered (J)",
+        ylim=np.multiply([-0.05, 1.3], ours.delivered[-1]),
+    )
+    energy.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(0.17, 1))
+    _draw_index(index, ours)
     figure.suptitle("Simulated: one wrist, the same assistance, three controllers", fontweight="bold")
 
 
@@ -53,5 +59,5 @@ def _draw_index(axes: Axes, trial: Trial) -> None:
     axes.plot(trial.times, trial.damping, color="0.2", lw=1.2, label="true")
     axes.plot(*trial.estimate, color="tab:orange", lw=1.2, label="estimated from sEMG")
     axes.fill_between(trial.times, trial.margin, color=_COLOURS[-1], alpha=0.35, lw=0, label="spent")
-    axes.set(xlabel="time (s)", ylabel="passivity index (Nm s/rad)", ylim=(0, 1.35 * trial.damping.max()))
+    axes.set(xlabel="time (s)", ylabel="passivity index (Nm s/rad)", ylim=(0, 1.45 * trial.damping.max()))
     axes.legend(frameon=False, fontsize=9, ncols=3, loc="upper center")

@@ -11,6 +11,7 @@ from scipy.spatial.distance import squareform
 from myotick.engine import ArrayFeed, GraphError, Signal, apply, check, load, run_graph
 from myotick.nodes.coherence.coherence import Coherence
 from myotick.nodes.coherence.pairs import pair_names, sensors_of
+from support import real_data
 
 
 def mixed(rows, channels, seed=0):
@@ -61,6 +62,28 @@ def test_equals_scipy_at_any_settings(channels, segment, overlap, extra, step, p
     )
     expected = by_scipy(x, 1000, window, step, segment, int(overlap * segment), nfft, band, taper)
     np.testing.assert_allclose(apply(node, x).values, expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize(
+    ("file", "stream", "channels"),
+    [
+        ("delsys/taichi_trial5_6s.csv", "EMG_1259Hz", "*EMG 1"),
+        ("delsys/taichi_trial5_6s.csv", "EMG_2222Hz", "Quattro*"),
+        ("vicon_pyomeca/analogs.csv", None, "EMG*"),
+    ],
+)
+def test_real_emg_agrees_with_scipy(file, stream, channels):
+    nodes = {
+        "file": {"type": "file", "path": str(real_data(f"vendor/{file}")), "stream": stream},
+        "emg": {"type": "select", "in": "file", "channels": [channels]},
+        "net": {"type": "coherence", "in": "emg", "step": 0.45},
+    }
+    graph = load({"nodes": nodes})
+    rate, found = check(graph).signals["emg"].rate, run_graph(graph, {}, ["emg", "net"])
+    expected = by_scipy(found["emg"].values, rate, round(rate), round(0.45 * rate))
+    assert len(expected) > 10 and np.nanmax(expected) > 0.1
+    np.testing.assert_allclose(found["net"].values, np.nan_to_num(expected), rtol=0, atol=1e-11)
 
 
 @pytest.mark.filterwarnings("ignore:invalid value")

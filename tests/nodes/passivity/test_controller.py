@@ -18,7 +18,7 @@ def wave(hertz, phase=0.0):
 def simulate(nodes, velocity="limb.velocity", duration=10):
     graph = load({"tick": 1000, "nodes": nodes})
     rows = run_graph(graph, {}, [velocity, "wanted", "safe"], duration=duration)
-    return (found.values for found in rows.values())
+    return [found.values for found in rows.values()]
 
 
 def assisted(gain, margin, *, delay=1, spring=0.0, push=0.0, inertia=0.005, damping=0.1, stiffness=2.0):
@@ -57,6 +57,12 @@ def test_the_margin_is_delivered_and_no_more(gain, margin, share):
     assert np.abs(velocity).max() < 2
 
 
+def test_with_no_controller_only_assistance_past_the_damping_diverges():
+    unlimited = 1  # A margin over the gain takes nothing out.
+    assert np.abs(assisted(0.07, unlimited)[0]).max() < 2
+    assert np.abs(assisted(0.2, unlimited)[0][:1000]).max() > 100
+
+
 @given(
     gain=st.floats(0, 3),
     share=st.floats(0, 1),
@@ -69,9 +75,10 @@ def test_the_margin_is_delivered_and_no_more(gain, margin, share):
 )
 def test_energy_stays_within_the_allowance(gain, share, **limb):
     margin = share * limb["damping"]
-    velocity, _, safe = assisted(gain, margin, **limb)
+    # A stronger gain would reverse the limb within one period, and needs a limit on the torque.
+    velocity, _, safe = assisted(min(gain, 500 * limb["inertia"]), margin, **limb)
     passed, bound = excess(safe, velocity, margin)
-    assert passed <= bound
+    assert passed <= bound and np.abs(velocity).max() < 500
 
 
 @given(seed=st.integers(0, 1000), delay=st.integers(1, 100), margin=st.floats(0, 5), scale=st.floats(0.01, 1))
