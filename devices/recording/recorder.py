@@ -111,14 +111,7 @@ class Recorder(Device):
             "inputs": inputs,
         }
         self._events.appendleft(start | {"graph": run.graph.to_dict(), "files": dict(run.graph.files)})
-        for feed in run.feeds.values():
-            if (
-                not feed.live
-                and feed.origin is not None
-                and run.origin is not None
-                and feed.origin != run.origin
-            ):
-                feed.clock_offsets.append((feed.origin, run.origin - feed.origin))
+        self._write_fixed_offsets()
         self._flushed_at = 0.0
 
     def service(self) -> None:
@@ -147,6 +140,17 @@ class Recorder(Device):
             raise RunError(
                 f"{self.path} lacks {self.lost} rows, since the disk fell behind. Record to a local disk."
             )
+
+    def _write_fixed_offsets(self) -> None:
+        """Readers expect a clock offset on every stream. Only a source with a clock of its own measures one."""
+        assert self._writer is not None
+        origin = self._origin
+        for stream in (self._event_stream, *(track.journal for track in self._inputs())):
+            self._writer.write_clock_offset(stream, origin, 0.0)
+        for track in self._tracks:
+            own = origin if track.feed is None or track.feed.origin is None else track.feed.origin
+            if not (track.feed and track.feed.live and track.feed.xml):
+                self._writer.write_clock_offset(track.stream, own, origin - own)
 
     def _inputs(self) -> list[_Track]:
         return [track for track in self._tracks if track.feed]
