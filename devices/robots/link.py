@@ -23,6 +23,7 @@ MEASURED = "measured"
 """The part that gives position, velocity and force."""
 _CONNECT_SECONDS = 5.0
 _LAUNCH_SECONDS = 60.0
+_FROZEN_SECONDS = 0.25
 _RESTART_SECONDS = 1.0
 _NOT_YET_HEARD = -1
 
@@ -101,7 +102,7 @@ class Link(Supervisor):
         now = wire.seconds()
         if not (self._link[native.SILENT] and self._linked):
             self._well_at = now
-        frozen = now - self._well_at > _RESTART_SECONDS
+        frozen = now - self._well_at > _FROZEN_SECONDS
         broken = self.process and not self._ending and (frozen or not self.process.running)
         if self.process and broken and now - self._launched_at > _RESTART_SECONDS:
             # Only a driver can stop the robot, so a new one is started to do that.
@@ -155,7 +156,7 @@ class Link(Supervisor):
                 self.run.journal.warn(f"link {name}", f"{name}: {message['error'].rstrip('.')}.")
             elif "unstopped" in message and self._link[native.ARMINGS]:
                 why = message["unstopped"].rstrip(".")
-                text = f"{name} could not be told to stop ({why}). If it moves, use its hardware stop."
+                text = f"{name} did not confirm its stop ({why}). If it moves, use its hardware stop."
                 self.run.journal.add("warning", text=text)
             elif self._linked and not self._ending:
                 self.run.journal.say(f"{name} answers again." + " It can be re-armed." * self.run.arm)

@@ -51,10 +51,10 @@ def poll_driver(
     if row[codes.TROUBLE] in (codes.NO_FAULT, codes.OVERRUNS):
         if newest[wire.FAULT] and newest[wire.ARMING] == link[ARMINGS]:
             row[codes.TROUBLE] = newest[wire.FAULT]
-        elif lost and not row[codes.TROUBLE]:
-            row[codes.TROUBLE] = codes.DRIVER_LOST
         elif newest[wire.LINKED] == 0:
             row[codes.TROUBLE] = codes.LINK_LOST
+        elif lost and not row[codes.TROUBLE]:
+            row[codes.TROUBLE] = codes.DRIVER_LOST
     row[codes.LINKED] = newest[wire.LINKED] == 1 and not lost
     for index in range(row.size - codes.FACTS_SIZE):
         row[codes.FACTS_SIZE + index] = newest[wire.REPORT_SIZE + index]

@@ -70,6 +70,7 @@ class Minder:
                     self._tell(error=str(error) or type(error).__name__)
                 complained = True
                 self._latch(codes.LINK_LOST)
+                self._send_report()  # Before trying to stop, which may wait out another timeout.
             finally:
                 self._disconnect()
             self._idle_until(wire.seconds() + _RETRY_SECONDS)

@@ -141,7 +141,12 @@ class Supervisor(Feed):
             text = f"{name} stopped at {time:.3f} s: {self._explain(fault, report)}."
             faults = (*self.state.faults, text)
             self.state = replace(self.state, fault=codes.FAULTS[fault][0], explanation=text, faults=faults)
-            journal.add("warning", text=f"{text} It stays at its safe state, {safe}, until it is re-armed.")
+            outcome = f"It stays at its safe state, {safe}, until it is re-armed."
+            if fault in (codes.LINK_LOST, codes.DRIVER_LOST):
+                outcome = (
+                    f"Its safe state, {safe}, may not have reached it. If it moves, use its hardware stop."
+                )
+            journal.add("warning", text=f"{text} {outcome}")
             if not journal.listeners:  # A script that follows no journal must hear of it too.
                 logging.getLogger("myotick").warning(text)
         elif starts and (self.state.faults or not self.simulated):

@@ -129,7 +129,7 @@ FAULTS = {
     "python_stop": (lambda r: done(stop_robots(r.live.run)), {"stop_request"}),
     "lsl_marker": (lambda r: done(r.buttons.outlet.push_sample(["stop"])), {"stop_input"}),
     "mqtt": (lambda r: done(r.buttons.peer.send("lab/stop", "stop")), {"stop_input"}),
-    "link_lost": (lambda r: link_lost(r.fake, r.live), {"link_lost", "driver_lost"}),
+    "link_lost": (lambda r: link_lost(r.fake, r.live), {"link_lost"}),
     "driver_killed": (lambda r: driver_killed(r.live), {"driver_lost"}),
     "node_failure": (lambda r: r.live.mood(live_robot.FAILING), set()),
 }

@@ -1,7 +1,9 @@
 """Whole runs with a driver process."""
 
 import json
+import os
 import re
+import signal
 import socket
 import struct
 import subprocess
@@ -177,3 +179,13 @@ def test_a_bundled_graph_moves_to_hardware_by_swapping_one_node(tmp_path, name, 
             until(lambda: run.step(20) or fake.moving)
             assert not robot_states(run)[0].faults
         until(lambda: not fake.moving)
+
+
+def test_a_frozen_driver_process_is_replaced_by_one_that_stops_the_robot():
+    with FakeUdp() as fake, LiveRobot(fake.node) as live:
+        live.get_moving()
+        until(lambda: fake.moving)
+        frozen = live.run.feeds["robot/link"].process
+        os.kill(frozen.pid, signal.SIGSTOP)
+        until(lambda: not fake.moving)
+        assert live.state.fault == "driver_lost" and not frozen.running
