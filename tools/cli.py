@@ -29,7 +29,10 @@ def build_app(arguments: list[str]) -> tuple[typer.Typer, list[str]]:
     chosen = [name for name in names if arguments[:1] == [name]]
     for name in chosen or names:
         module = importlib.import_module(f"{commands.__name__}.{name}")
-        app.command(name)(module.command)
+        if isinstance(module.command, typer.Typer):
+            app.add_typer(module.command, name=name)
+        else:
+            app.command(name)(module.command)
         if chosen and hasattr(module, "rewrite_arguments"):
             arguments = module.rewrite_arguments(arguments)
     return app, arguments

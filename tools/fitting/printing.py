@@ -54,19 +54,19 @@ def _print_node(name: str, node: NodeFit) -> None:
     for key, value in plain(node.job.entries).items():
         if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
             print(printable(f"{key}:"))
-            _print_rows(value)
+            print_rows(value)
         elif value != {}:
             print(printable(f"{key}: {_text(value)}"))
     if node.held_out:
         report = plain(node.held_out.to_dict())
         print(f"Held out, {report['method']}, {counted(report['rows'], 'row')}:")
-        _print_rows(report["channels"])
+        print_rows(report["channels"])
         if len(report["files"]) > 1:
-            _print_rows(report["files"])
+            print_rows(report["files"])
     print(printable(f"Saved {', '.join(map(_short, [node.path, *node.plots]))}."))
 
 
-def _print_rows(rows: Sequence[Mapping[str, Any]]) -> None:
+def print_rows(rows: Sequence[Mapping[str, Any]]) -> None:
     keys = [
         key
         for key in dict.fromkeys(key for row in rows for key in row)
