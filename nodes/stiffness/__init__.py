@@ -1,0 +1,1 @@
+"""Limb stiffness from sEMG."""
