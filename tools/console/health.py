@@ -25,7 +25,7 @@ class Health:
         self._edges = {name: next(iter(edges_of(plan, name).values()), None) for name in plan.graph.nodes}
         self._devices = [(plan.wiring.units[n].owner, d) for n, d in (run.feeds | run.outlets).items()]
         self._tick, self._costs = run.tick, program.costs()
-        self._last_row = dict.fromkeys(self._edges, (-1, run.time))
+        self._last_row: dict[str, tuple[int, float]] = dict.fromkeys(self._edges, (-1, run.time))
 
     def read(self) -> dict[str, Any]:
         run, tick, costs = self._run, self._run.tick, self._program.costs()

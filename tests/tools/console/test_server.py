@@ -14,12 +14,13 @@ from hypothesis import strategies as st
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from myotick.engine import InputError, load
+from myotick.engine import ArrayFeed, InputError, Run, load
 from myotick.engine.plan import Plan
 from myotick.engine.wiring import Wiring
 from myotick.tools.console import console as console_module
 from myotick.tools.console.console import Console
 from myotick.tools.console.outline import outline
+from myotick.tools.console.reporter import Reporter
 from myotick.tools.console.steering import Set, locks, set_from_page
 from myotick.tools.console.traces import thinned
 from support import MYOTICK
@@ -257,3 +258,15 @@ def test_view_from_the_command_line(tmp_path, cli):
     assert "Verified" in replayed.out
     assert "Console: http://127.0.0.1:" in replayed.err
     assert "set band.low=30" in replayed.err
+
+
+def test_health_tells_waiting_silent_and_absent_nodes():
+    nodes = NODES | {"emg": {"type": "file"}, "slow": {"type": "moving_rms", "in": "emg", "window": 5}}
+    feeds = {"emg": ArrayFeed(np.ones(500), 1000)}
+    with Run(load({"nodes": nodes}), feeds, only=["band", "slow"]) as run:
+        reporter, healths = Reporter(run, False, ()), []
+        for ticks in (500, 1500):
+            run.step(ticks)
+            (status,) = (message for message in reporter.messages(True) if message["kind"] == "status")
+            healths.append({name: node["health"] for name, node in status["nodes"].items()})
+    assert healths == [{"emg": each, "band": each, "slow": "waiting"} for each in ("good", "bad")]
