@@ -1,8 +1,6 @@
 """One run of a graph: its devices, its memory and its ticks."""
 
-import math
 import threading
-import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
@@ -10,13 +8,13 @@ from typing import Any, Self, TypeVar
 from . import changes
 from .device import Device, Feed, Outlet, Sink, Source
 from .errors import GraphError, InputError, RunError
-from .feeds import ScheduledFeed
 from .graph import Graph
 from .interrupts import stopping_on_signals
 from .journal import Journal
 from .language.loader import Overrides
 from .native import clock
 from .native import layout as at
+from .pacing import Pacer
 from .plan import Plan, describe_source
 from .program import Program
 from .ring import NEVER, Inbox, Tap
@@ -65,15 +63,11 @@ class Run:
         """Set this to run exactly so many ticks."""
         self.program: Program | None = None
         self._only, self._stand_ins, self._open_sinks = only, list(feeds or {}), open_sinks
-        self._agenda: list[tuple[int, Callable[[], None]]] = []
         self._changing = threading.RLock()
         self._change_began = NEVER
         self._closed = False
-        duration = graph.duration if duration is None else duration
-        if duration is not None and not duration > 0:
-            raise InputError(f"the duration must be more than 0 seconds, not {duration:g}.")
-        self._last_tick = NEVER if duration is None else math.ceil(min(duration * graph.tick - 1e-6, NEVER))
         self.ticker = Ticker(graph.tick, False)
+        self._pacer = Pacer(self.ticker, graph.tick, graph.duration if duration is None else duration)
         try:
             self._open(feeds or {}, realtime, history)
         except BaseException:
@@ -94,8 +88,7 @@ class Run:
                     raise GraphError([unit.problem(error)]) from error
                 self.devices.append(self.outlets[unit.name])
         self.feeds = {name: feed for name, feed in self.feeds.items() if name in wiring.units}
-        self._scheduled = [feed for feed in self.feeds.values() if isinstance(feed, ScheduledFeed)]
-        self._has_live_feed = any(feed.live and not feed.follows for feed in self.feeds.values())
+        self._pacer.follow(self.feeds.values())
         self.realtime = bool(realtime) or any(device.live for device in self.devices)
         self.ticker.control[at.REALTIME] = self.realtime
         self.storage = Storage(self.realtime, history)
@@ -138,14 +131,7 @@ class Run:
     @property
     def expected_seconds(self) -> float | None:
         """How long it will last, where known."""
-        if self.end_tick is not None:
-            return self.end_tick / self.graph.tick
-        ends = [] if self._has_live_feed else [feed.seconds or math.inf for feed in self._scheduled]
-        seconds = min(
-            max(ends, default=math.inf),
-            self._last_tick / self.graph.tick if self._last_tick < NEVER else math.inf,
-        )
-        return seconds if seconds < math.inf else None
+        return self._pacer.expected_seconds if self.end_tick is None else self.end_tick / self.graph.tick
 
     def add(self, device: AnyDevice) -> AnyDevice:
         """Adds a device, such as a recorder, before the start."""
@@ -174,7 +160,7 @@ class Run:
 
     def at_tick(self, tick: int, action: Callable[[], None]) -> None:
         """Calls `action` just before that tick. The tick waits for it."""
-        self._agenda = sorted([*self._agenda, (tick, action)], key=lambda entry: entry[0])
+        self._pacer.at_tick(tick, action)
 
     def start(self) -> None:
         """Compiles, allocates and connects. `run` and `step` call it."""
@@ -188,8 +174,7 @@ class Run:
         self._install(self._program(self.plan, None))
         for name, feed in self.feeds.items():
             feed.inbox = Inbox(self.storage.rings[name])
-        for feed in self._scheduled:
-            feed.refill()
+        self._pacer.read_ahead()
         for device in sorted(self.devices, key=lambda device: device.prepares_last):
             device.prepare()
         self.start_time = clock.seconds() + SERVICE_SECONDS
@@ -212,61 +197,39 @@ class Run:
     def run(self) -> None:
         """Runs to the end and closes. After Ctrl-C or SIGTERM it closes, then raises KeyboardInterrupt."""
         with stopping_on_signals(self.stop), self:
-            endless = self._last_tick == NEVER and self.end_tick is None and not self._scheduled
+            endless = self.end_tick is None and not self._pacer.has_end
             if endless and not self.realtime and not any(u.step and u.step.ends for u in self.plan.units):
                 raise InputError(
                     f"{self.graph.source} reads no file or live stream, so it would never end. "
                     "Give --duration SECONDS, or --realtime."
                 )
             self.start()
-            self._advance(self._end)
-            self.reason = self.reason or (
-                "its duration" if self.tick >= self._last_tick else "the end of its input"
-            )
+            self._advance(lambda: self._pacer.end() if self.end_tick is None else self.end_tick)
+            self.stop("its duration" if self.tick >= self._pacer.last_tick else "the end of its input")
 
     def stop(self, reason: str = "a request") -> None:
         """Asks the run to end. Safe from any thread."""
         self.reason = self.reason or reason
 
-    def _end(self) -> int:
-        if self.end_tick is not None:
-            return self.end_tick
-        ends = [] if self._has_live_feed else [feed.end(self.tick) for feed in self._scheduled]
-        return min(self._last_tick, max(ends, default=NEVER))
-
     def _advance(self, end: Callable[[], int]) -> None:
-        span = 16
         while self.reason is None:
-            while self._agenda and self._agenda[0][0] <= self.tick:
+            self._pacer.catch_up()
+            if self.tick >= (last := end()):
                 self.ticker.wait()
-                self._agenda.pop(0)[1]()
-            for feed in self._scheduled:
-                feed.refill()
-            if (tick := self.tick) >= (until := end()):
-                break
-            # A slow disk may hold up a replay, but never a tick with a live source.
-            ready = [] if self._has_live_feed else [feed.ready_until(tick) for feed in self._scheduled]
-            until = min([until, *ready, *(entry[0] for entry in self._agenda[:1])])
-            if self.realtime:
-                with self._changing:
+                return self._check_nodes()
+            until = min(last, self._pacer.horizon())
+            with self._changing:
+                if self.realtime:
                     self.ticker.keep_running_until(until)
-                self.ticker.wait(SERVICE_SECONDS)
-            else:
-                began = time.perf_counter()
-                with self._changing:
+                else:
                     self.storage.set_alerts()
-                    self.ticker.run_until(min(until, tick + span))
-                # Come back often enough for Ctrl-C and the progress bar.
-                span = (
-                    max(2 * (self.tick - tick), 1)
-                    if time.perf_counter() - began < 0.05
-                    else max(span // 2, 1)
-                )
-            self._service()
-        if self.reason is None:
-            self.ticker.wait()
+                    self._pacer.run_batch(until)
+            self.ticker.wait(SERVICE_SECONDS)
+            self._check_nodes()
+            for device in self.devices:
+                device.service()
 
-    def _service(self) -> None:
+    def _check_nodes(self) -> None:
         control = self.ticker.control
         if control[at.FAILED_AT] and self.program:
             with self._changing:  # The node may be of a program that is just taking over.
@@ -275,9 +238,7 @@ class Run:
             raise RunError(f"{unit.spec.place}: {unit.owner} failed at {self.time:.3f} s: {record.failure}")
         if control[at.FINISHED]:
             self.stop("the graph finishing")
-        for device in self.devices:
-            device.service()
-        for record in self.program.records if self.program and self.realtime else ():
+        for record in self.program.records if self.program else ():
             if record.fields[at.UNPAIRED]:
                 record.fields[at.UNPAIRED], name = 0, record.unit.owner
                 self.journal.warn(

@@ -35,4 +35,4 @@ def decode_event(text: str) -> dict[str, Any]:
 
 
 def checksum(values: NDArray[np.float64], so_far: int) -> int:
-    return zlib.crc32(np.ascontiguousarray(values, "<f8"), so_far)
+    return zlib.crc32(np.ascontiguousarray(values, "<f8").reshape(-1).data, so_far)
