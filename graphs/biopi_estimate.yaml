@@ -21,8 +21,14 @@ nodes:
     markers: markers
     during: "grip*"
     skip: 5            # seconds at the start of each trial
-  both:      {type: merge, in: [index.estimate, index.bound]}
-  out:       {type: lsl_out, in: both, name: PassivityIndex}
+  margin:            # what a controller should use: the bound, cut at once when the grip slackens
+    type: include
+    path: parts/biopi_margin.yaml
+    in: {emg: network.clean, bound: index.bound}
+    window: $window
+    step: $step
+  all:       {type: merge, in: [margin, index.bound, index.estimate], names: [margin, bound, index]}
+  out:       {type: lsl_out, in: all, name: PassivityIndex}
 
   # Only `myotick fit` needs the rest.
   torque:    {type: lsl_in, name: Torque}

@@ -81,6 +81,9 @@ class Trial:
 def assist(model: Path, overrides: Sequence[str]) -> Trial:
     graph = with_model("biopi_assist", model, overrides)
     with Run(graph) as run:
+        run.journal.listeners.append(
+            lambda event: None
+        )  # A stop is a result here, and no cause for a warning.
         edges = (*_EDGES, "assist", "safe.state", "index.estimate")
         collectors = [run.add(Collector(edge)) for edge in edges]
         run.run()

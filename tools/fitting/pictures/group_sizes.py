@@ -19,7 +19,7 @@ def draw(figure: Figure, result: GroupResult) -> None:
     for size in (size for size, found in result.sizes.items() if found.p < SIGNIFICANT):
         axes.text(size, 0.96, "*", transform=axes.get_xaxis_transform(), ha="center", fontsize=14)
     axes.set_xticks(sizes, list(map(str, sizes)))
-    axes.set_ylim(max(axes.get_ylim()[0], -1), 1.05)
+    axes.set_ylim(max(axes.get_ylim()[0], -1) - 0.08, 1.05)
     title = f"{len(result.people)} people; * is p < {SIGNIFICANT} in Wilcoxon's signed-rank test"
     axes.set(xlabel="sensors", ylabel="test R²", title=title)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="lower left", ncols=2, markerscale=2.5)
