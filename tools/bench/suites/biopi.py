@@ -24,7 +24,7 @@ def measure(settings: Settings) -> Iterator[Figure]:
     found = defaultdict[tuple[str, str], list[float]](list)
     for person in range(settings.size(10, 1)):
         folder, who = settings.folder / "biopi", f"person={person}"
-        trial, skip = settings.size(30, 3), settings.size(5, 1)
+        trial, skip = settings.size(30, 12), settings.size(5, 2)
         fitted = trials.calibrate(folder, folder / "biopi.npz", trial=trial, skip=skip, recording=[who])
         for name, unit, value in (*_estimates(fitted), *_steady(fitted.path, who), *_upsets(fitted, who)):
             found[name, unit].append(value)
