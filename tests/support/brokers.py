@@ -28,9 +28,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, run=None):
+def wait_for(condition, run=None, patience=PATIENCE):
     """Keeps `run` going meanwhile."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
         run.step(10) if run else time.sleep(0.01)

@@ -1,0 +1,1 @@
+"""One graph over many recordings and settings, into one table."""

@@ -1,0 +1,52 @@
+"""Which edges a batch measures, and which sources its files stand in for."""
+
+from collections.abc import Collection
+
+from ...devices.file import File
+from ...devices.robots.robot import Robot
+from ...devices.robots.simulated import SimulatedRobot
+from ...engine import Graph, InputError, Sink, Source
+from ...engine.graph import edge_name, node_of
+from ...engine.wiring import Wiring
+from ...nodes.models.trainable import Trainable
+
+
+def usual_edges(graph: Graph) -> list[str]:
+    """What sinks and real robots are given, what simulated ones do, what nothing reads, and `record:`."""
+    read = {node_of(edge) for spec in graph.nodes.values() for edge in spec.inputs.values() if edge}
+    for spec in graph.nodes.values():
+        read.update(map(node_of, spec.node.offline_edges()) if isinstance(spec.node, Trainable) else ())
+    edges = set(graph.record)
+    for name, spec in graph.nodes.items():
+        node = spec.node
+        if isinstance(node, Sink | Robot) and not isinstance(node, SimulatedRobot):
+            edges.update(filter(None, list(spec.inputs.values())[:1]))
+        elif isinstance(node, Source) and len(graph.nodes) > 1:
+            continue
+        elif node and (name not in read or isinstance(node, SimulatedRobot)):
+            edges.update(edge_name(name, port, type(node)) for port in node.outputs)
+    if not edges:
+        raise InputError(f"{graph.source} has no last node to measure. Name one with --measure NODE.")
+    return sorted(edges)
+
+
+def replaced_sources(
+    graph: Graph, edges: Collection[str], kept: Collection[str], has_files: bool
+) -> list[str]:
+    """All but simulated robots and the files that are kept, so that a batch opens no device."""
+    wiring = Wiring(graph, only=edges)
+    own_files = {name for name, spec in graph.nodes.items() if isinstance(spec.node, File) and spec.node.path}
+    for name in sorted(set(kept) - own_files):
+        raise InputError(f"--keep {name}: only a 'file' node that has a path can be kept.")
+    sources = [
+        unit.name
+        for unit in wiring.units.values()
+        if unit.is_source
+        and not isinstance(unit.spec.node, SimulatedRobot)
+        and unit.name not in (kept if has_files else own_files)
+    ]
+    if sources and not has_files:
+        raise InputError(f"'{sources[0]}' needs recordings to stand in for it. Name them after the graph.")
+    if has_files and not sources:
+        raise InputError(f"no source leads to {', '.join(edges)}, so the files would not be read. Give none.")
+    return sources
