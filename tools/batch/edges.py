@@ -31,22 +31,25 @@ def usual_edges(graph: Graph) -> list[str]:
 
 
 def replaced_sources(
-    graph: Graph, edges: Collection[str], kept: Collection[str], has_files: bool
+    graph: Graph, edges: Collection[str], named: Collection[str], kept: Collection[str], has_files: bool
 ) -> list[str]:
-    """All but simulated robots and the files that are kept, so that a batch opens no device."""
-    wiring = Wiring(graph, only=edges)
+    """The `named` nodes, and all sources but simulated robots and kept files, so that no device is opened."""
+    wiring = Wiring(graph, named, edges)
     own_files = {name for name, spec in graph.nodes.items() if isinstance(spec.node, File) and spec.node.path}
     for name in sorted(set(kept) - own_files):
         raise InputError(f"--keep {name}: only a 'file' node that has a path can be kept.")
+    unchanged = kept if has_files else own_files
     sources = [
         unit.name
         for unit in wiring.units.values()
-        if unit.is_source
-        and not isinstance(unit.spec.node, SimulatedRobot)
-        and unit.name not in (kept if has_files else own_files)
+        if unit.stands_in
+        or (unit.is_source and not isinstance(unit.spec.node, SimulatedRobot) and unit.name not in unchanged)
     ]
     if sources and not has_files:
         raise InputError(f"'{sources[0]}' needs recordings to stand in for it. Name them after the graph.")
     if has_files and not sources:
-        raise InputError(f"no source leads to {', '.join(edges)}, so the files would not be read. Give none.")
+        raise InputError(
+            f"no source leads to {', '.join(edges)}, so the files would not be read. Give none, "
+            "or have them stand in for a node with --stream NODE=STREAM."
+        )
     return sources

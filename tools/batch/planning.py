@@ -106,7 +106,7 @@ def _template(study: Study, setting: dict[str, str]) -> Job:
     if not study.fit:
         saves = list(dict.fromkeys(map(graph.edge, study.save)))
         edges = list(dict.fromkeys([*map(graph.edge, study.measure), *saves])) or usual_edges(graph)
-        replaced = replaced_sources(graph, edges, study.keep, bool(study.files))
+        replaced = replaced_sources(graph, edges, study.streams, study.keep, bool(study.files))
     elif not any(isinstance(spec.node, Trainable) for spec in graph.nodes.values()):
         raise InputError(
             f"{graph.source} has no node to fit. Add one, such as 'regress', or leave out --fit."

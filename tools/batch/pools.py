@@ -39,7 +39,8 @@ def on_cluster(requests: Sequence[str], address: str, progress: Callable[[str], 
     except ImportError:
         raise missing_extra("--scheduler", "cluster") from None
     # It logs with tracebacks what is reported here in words.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if not address.strip():  # Dask would start a cluster of its own.
             raise ValueError("the address is empty")
@@ -67,11 +68,12 @@ def _finished(
     client: "Client", finishing: Any, address: str, progress: Callable[[str], None]
 ) -> Iterator["Future"]:
     for polls in itertools.count(1):
-        if client.status not in ("running", "connecting"):
+        finished = finishing.next_batch(block=False)
+        if client.status != "running" or any(future.cancelled() for future in finished):
             raise RunError(f"the scheduler at {address} is lost. Run the batch again to do the rest.")
+        yield from finished
         if finishing.is_empty():
             return
-        yield from finishing.next_batch(block=False)
         with contextlib.suppress(Exception):
             if polls % 40 == 0 and not client.nthreads():
                 progress(f"waiting for a worker to join {address}")

@@ -54,7 +54,7 @@ def run_batch(
         answers = pools.on_this_machine(requests, workers or _cores())
     else:
         answers = pools.on_cluster(requests, scheduler, progress)
-    done, failed, began = 0, 0, time.monotonic()
+    done, failed, began = 0, 0, 0.0
     try:
         with contextlib.closing(answers):
             progress(f"0 of {len(groups):,} jobs")
@@ -65,8 +65,11 @@ def run_batch(
                 for entry in groups[number]:
                     entry.outcome = outcome
                 done, failed = done + 1, failed + (outcome.error is not None)
-                left = (time.monotonic() - began) / done * (len(groups) - done)
-                progress(f"{done:,} of {len(groups):,} jobs, {failed:,} failed, about {left:,.0f} s left")
+                # The first job also pays for starting a process, so the pace is taken after it.
+                began = began or time.monotonic()
+                left = (time.monotonic() - began) / max(done - 1, 1) * (len(groups) - done)
+                estimate = f", about {left:,.0f} s left" if done > 3 else ""
+                progress(f"{done:,} of {len(groups):,} jobs, {failed:,} failed{estimate}")
     finally:
         if done or not groups:
             store.write_table(entries, "participant" if study.fit else "file")

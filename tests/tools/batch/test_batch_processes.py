@@ -106,6 +106,12 @@ def test_killed_workers_cost_only_their_job_and_the_cluster_gives_the_same_bits(
     survivors = [psutil.Process(pid) for pid, process in processes.items() if process.poll() is None]
     assert len(survivors) == 2 and not any(process.children() for process in survivors)
 
+    study.flag.unlink()
+    scheduler = next(iter(processes.values()))
+    stuck = [*RISKY[:-1], "scaled.does=hang", "--scheduler", address, "-o", "lost.csv"]
+    result = while_a_job_hangs(study, lambda *_: scheduler.kill(), lambda: cli(*stuck))
+    assert (result.status, "is lost" in result.err, "Traceback" in result.err) == (1, True, False)
+
 
 def test_no_scheduler_is_a_clear_error(cli, study, monkeypatch):
     monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.2)

@@ -200,6 +200,13 @@ def test_an_edited_table_or_a_newer_folder_is_left_alone(cli, study):
     assert Path("batch.csv").read_text() == "my notes"
 
 
+def test_a_file_can_stand_in_for_any_node(cli, study):
+    assert cli("batch", "graph.yaml", "one.csv", "--stream", "smooth=0").status == 0
+    assert [float(row["value"]) for row in study.table(measure="max")] == study.values["one.csv"].max(
+        axis=0
+    ).tolist()
+
+
 def test_a_kept_file_goes_on_being_read(cli, study):
     Path("gap.yaml").write_text("""nodes:
       target: {type: file, path: one.csv}
