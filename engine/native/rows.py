@@ -80,6 +80,8 @@ def _pair(port_at: int, driving_row: int, time: float) -> int:
         stamp = stamp_of(ring_at, cursor)
         if stamp > time or (stamp == time and pairing == at.EARLIER):
             break
+        if stamp < time and cursor > 0 and stamp_of(ring_at, cursor - 1) == time:
+            break  # The stamps step back here, and the driving row is from before that.
         cursor += 1
     port[at.PORT_CURSOR] = cursor
     if cursor > 0 and stamp_of(ring_at, cursor - 1) > time:

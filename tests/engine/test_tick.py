@@ -213,3 +213,11 @@ class Wasteful(Node):
 def test_a_kernel_that_allocates_does_not_compile():
     with pytest.raises(GraphError, match="it allocates"):
         apply(Wasteful(), [1.0])
+
+
+def test_rows_of_one_source_pair_exactly_where_its_stamps_step_back_within_a_tick():
+    nodes = {"x": {"type": "file"}, "y": {"type": "abs", "in": "x"}}
+    graph = load({"nodes": nodes | {"d": {"type": "subtract", "in": {"a": "x", "b": "y"}}}})
+    times = np.r_[5 + np.arange(10) / 1000, 3 + np.arange(10) / 1000]
+    feed = ArrayFeed(np.arange(20), 1000, times=times, ticks=np.zeros(20))
+    np.testing.assert_array_equal(run_graph(graph, {"x": feed}, ["d"])["d"].values, np.zeros((20, 1)))
