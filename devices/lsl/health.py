@@ -68,7 +68,7 @@ class Health:
             self.warn(
                 "gap",
                 f"a gap of {times[at.LAST_GAP]:.3g} s in its samples ({link[at.LOST]:,} lost so far). "
-                "Filters and windows start afresh after it.",
+                "Filters and windows start afresh after it. If the sender only paused, raise 'gap'.",
             )
         self._review_delay(link, times)
         if self._rate:

@@ -16,6 +16,7 @@ PROBATION = 0.05
 USUAL_GAP = 0.25
 LONGEST_CHUNK = 1.0
 _LEAST_EXACT_GAP = 0.005
+_LEAD_MEMORY = 5.0  # Seconds. It fades, or a rate slightly too fast would build up and hide a real gap.
 
 # Whole numbers in `link`. Python writes OFFERED, an inlet, and the tick answers by copying it to INLET.
 OFFERED, INLET, BROKEN, REJOINED, HOLDING, DRAINED, ON_ARRIVAL, WRONG_CLOCK = range(8)
@@ -28,7 +29,7 @@ _UNJUDGED, _AFTER_GAP = 1, 2  # What HOLDING can be.
 # Seconds in `times`. Moments are on this computer's LSL clock, but for the raw stamp.
 OFFERED_OFFSET, OFFERED_SINCE, OFFSET, SINCE, ORIGIN, PERIOD, LEAST_GAP = range(7)
 HELD_RAW, HELD_AT, HELD_TAKEN, PREVIOUS, HEARD_AT, POLLED_AT = range(7, 13)
-LAG, JITTER, SPAN_START, LAST_GAP, CLOCK_ERROR, TIMES_SIZE = range(13, 19)
+LAG, JITTER, SPAN_START, LAST_GAP, CLOCK_ERROR, LEAD, TIMES_SIZE = range(13, 20)
 
 _pull = c_function("float64", "int64", "int64", "int32", "float64", "int64")
 _ask_inlet = c_function("uint32", "int64")
@@ -78,6 +79,9 @@ def _missing(taken: float, clock: float, waiting: int, link: Ints, times: Vector
     chunk = link[CHUNK_SAMPLES] * times[PERIOD]
     if chunk <= LONGEST_CHUNK and link[BURSTS] - link[CHUNK_BURST] <= 3 and jump - chunk < times[LEAST_GAP]:
         return 0.0
+    # Or until the clock has caught up with what it sent ahead of its rate.
+    if jump - times[LEAD] < times[LEAST_GAP]:
+        return 0.0
     # When it is held up it leaves a jump too, and then sends the backlog in a bunch.
     surplus = waiting * times[PERIOD] - max(clock - taken, 0.0)
     if jump - surplus < min(times[LEAST_GAP], jump / 2):
@@ -95,8 +99,9 @@ def account(taken: float, clock: float, link: Ints, times: Vector) -> float:
     link[CHUNK_SAMPLES] += 1
     if link[SPAN_SAMPLES]:
         times[JITTER] = max(times[JITTER], abs(step - times[PERIOD]))
+        times[LEAD] = (times[LEAD] + times[PERIOD] - step) * _LEAD_MEMORY / (_LEAD_MEMORY + times[PERIOD])
     else:
-        times[SPAN_START] = taken
+        times[SPAN_START], times[LEAD] = taken, 0.0
     times[PREVIOUS], times[LAG], times[HEARD_AT] = taken, clock - taken, clock
     link[SAMPLES] += 1
     link[SPAN_SAMPLES] += 1

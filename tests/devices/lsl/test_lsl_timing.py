@@ -239,3 +239,14 @@ def test_stamps_in_the_future_cannot_make_a_dead_source_look_fresh(bench):
     rig.send(0.9 + np.arange(10) / 1000)
     rig.assert_whole()
     assert rig.heard.times.max() < 0.11 and len(rig.saying("run ahead")) == 1
+
+
+@pytest.mark.parametrize(("steady_seconds", "gaps"), [(0, 0), (20, 1)])
+def test_a_sender_may_rest_for_as_long_as_it_lately_ran_ahead(bench, steady_seconds, gaps):
+    rig = bench(200)
+    for count in [40] * 5 + [2]:
+        rig.go_to(rig.run.time + 0.01)
+        rig.send(rig.run.time - np.arange(count)[::-1] / 200)
+    rig.stream(rig.run.time + np.arange(1, 200 * steady_seconds) / 200, burst=10)
+    rig.stream(rig.run.time + 0.6 + np.arange(20) / 200, burst=2)
+    assert np.isnan(rig.result()).sum() == len(rig.saying("gap")) == gaps
