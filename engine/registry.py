@@ -62,6 +62,17 @@ def load_plugin(path: str | Path) -> None:
         ) from error
 
 
+def plugin_place(error: BaseException) -> str | None:
+    """The last file and line of a lab's own package that the error passed through, if any."""
+    packages = {kind.__module__.partition(".")[0] for kind in declared_types.values()} - {"myotick"}
+    places = [
+        f"{frame.f_code.co_filename}:{line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] in packages
+    ]
+    return places[-1] if places else None
+
+
 def bundled_graphs() -> dict[str, Path]:
     """The graphs that installed packages offer by name."""
     folders = [Path(str(files(entry.module))) for entry in entry_points(group="myotick.graphs")]

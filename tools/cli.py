@@ -4,7 +4,6 @@ import importlib
 import os
 import pkgutil
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -18,6 +17,8 @@ def _options(
 ) -> None:
     """Run, record and replay pipelines from muscle sensors to robots. Start with `myotick demo`."""
     if show_version:
+        from importlib.metadata import version
+
         print(f"myotick {version('myotick')}")
 
 
@@ -58,3 +59,12 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         print(f"error: {error.filename or 'system'}: {error.strerror or error}", file=sys.stderr)
         sys.exit(2 if error.filename else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        from ..engine.registry import plugin_place
+
+        if not (place := plugin_place(error)):
+            raise
+        print(f"error: {place}: the plugin failed: {type(error).__name__}: {error}", file=sys.stderr)
+        sys.exit(1)

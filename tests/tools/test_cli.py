@@ -1,0 +1,32 @@
+import subprocess
+import sys
+
+from myotick.tools import cli as module
+
+PLUGIN = """from myotick.engine import Outlet, Sink
+class Broken(Outlet):
+    def service(self):
+        raise ValueError("port closed")
+class Port(Sink):
+    type_name = "port"
+    def open(self, setup):
+        return Broken()
+"""
+
+
+def test_a_failure_in_a_plugins_device_names_its_line(tmp_path):
+    (tmp_path / "lab.py").write_text(PLUGIN)
+    (tmp_path / "g.yaml").write_text("nodes:\n  x: {type: noise}\n  y: {type: port, in: x}\n")
+    command = [sys.executable, "-m", "myotick.tools", "run", "g.yaml", "--plugin=lab.py", "--duration=1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert "lab.py:4: the plugin failed: ValueError: port closed" in done.stderr
+
+
+def test_ctrl_c_while_importing_ends_quietly(cli, monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(module, "build_app", interrupted)
+    stopped = cli("graphs")
+    assert (stopped.status, stopped.err) == (130, "")
