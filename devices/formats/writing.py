@@ -22,7 +22,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".npy", ".xdf")
 _CELLS_AT_ONCE = 1 << 16
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#]|\s$')
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#]|[\s)\]]$')
 
 
 class TableWriter(Protocol):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..options import option_hint
 from ..rates import infer_rate
+from ..source import quoted
 from .checks import refuse_cells
 from .syntax import CLOCK
 from .table import Column, Table
@@ -26,6 +27,7 @@ _TIME_NAME = re.compile(
     rf"((abs|absolute|rel|relative|elapsed|lsl|unix|epoch|device|system|sample) )?({_TIME_WORD})( \d+)?"
 )
 _MENTIONS_TIME = re.compile(rf"(^| )({_TIME_WORD})\d*( |$)|^(t|x|ts|onset|elapsed)( ?\d+)?$")
+_TIME_FORMS = "a number, 13:05:01.5 or 2024-01-31 13:05:01.5"
 _RATE_TOLERANCE = 0.02
 
 
@@ -87,8 +89,14 @@ def parse_times(table: Table, column: Column) -> None:
             column.numbers[row], column.unit = seconds, "s"
     if len(bad) < len(column.texts):
         column.numbers += 86400 * np.cumsum(np.diff(column.numbers, prepend=column.numbers[0]) < -86000)
+    if len(bad) == len(column.numbers) > 0:
+        raise table.source.error(
+            f"{quoted(bad[0])} in {column.label} is not a time ({_TIME_FORMS}). To go by a rate instead, give "
+            f"{option_hint('time_column', 'none')}.",
+            table.lines[0],
+        )
     if bad:
-        refuse_cells(table, column, bad, "a time (a number, 13:05:01.5 or 2024-01-31 13:05:01.5)")
+        refuse_cells(table, column, bad, f"a time ({_TIME_FORMS})")
 
 
 def read_clock(
@@ -116,6 +124,9 @@ def read_clock(
     if stated == 0 or text_only:
         return Clock(times, 0.0)
     pace = infer_rate(times)
+    if stated and pace.gaps and pace.rate > 5 * stated and len(times) / (len(pace.gaps) + 1) < 2 * stated:
+        source.warn(f"the times come in bunches, so the stated {stated:.7g} Hz is used.")
+        return Clock(times, stated)
     if pace.gaps:
         source.warn(f"samples are missing before this row. Such gaps: {len(pace.gaps)}.", lines[pace.gaps[0]])
     if known and (not pace.rate or _agree(pace.rate, known, 0.1 if pace.jittery else _RATE_TOLERANCE)):
@@ -214,7 +225,10 @@ def _time_scale(
     if scale or not len(values):
         return scale or 1.0
     hint = option_hint("time_unit", "ms")
-    step = float(values[-1] - values[0]) / max(1, len(values) - 1)
+    steps = np.diff(values) if len(values) > 1 else np.zeros(1)
+    if len(steps) >= 10 and 2 * steps.max() > steps.sum() > steps.max():
+        steps = np.delete(steps, steps.argmax())  # One long pause says nothing of the unit.
+    step = float(steps.mean())
     for scale in (1.0, 1e3, 1e6, 1e9):
         since_1970 = scale > 1 and 1e9 < values[0] / scale < 4e9
         if since_1970 or (rate and 0.8 < step * rate / scale < 1.25):

@@ -204,17 +204,36 @@ def qualisys(table: Table) -> bool:
     return True
 
 
+def trc(table: Table) -> bool:
+    """Marker trajectories: a marker's name stands over the first of its three columns."""
+    keys, names = table.find("DataRate"), table.find("Frame#")
+    if not keys or not names or keys is table.header[-1] or len(table.columns) < 3:
+        return False
+    facts = dict(zip(keys.cells, table.header[table.header.index(keys) + 1].cells, strict=False))
+    markers = [cell for cell in names.cells[2:] if cell]
+    set_names(
+        table, names._replace(cells=["Frame", "Time", *(f"{m} {axis}" for m in markers for axis in "XYZ")])
+    )
+    for column in table.columns[2:]:
+        column.unit, column.kind = facts.get("Units", ""), "Mocap"
+    table.short_rows_allowed = True
+    table.set_rate(table.syntax.number(facts["DataRate"]))
+    return True
+
+
 def biopac(table: Table) -> bool:
     """AcqKnowledge: the interval, the channel count, then a line of name and a line of unit for each."""
     interval = re.compile(rf"({NUMBER}) (\w+)/sample", re.I)
-    found = [(i, match) for i, row in enumerate(table.header[:-1]) if (match := interval.match(row.text))]
-    if not found or not (count := re.match(r"(\d{1,4}) channels?", table.header[found[0][0] + 1].text)):
+    header = [row for row in table.header if not row.text.startswith("Recording on:")]
+    found = [(i, match) for i, row in enumerate(header[:-1]) if (match := interval.match(row.text))]
+    if not found or not (count := re.match(r"(\d{1,4}) channels?", header[found[0][0] + 1].text)):
         return False
     at, match = found[0]
     step = to_float(match[1]) * (seconds_per(match[2]) or 0)
     table.set_rate(1 / step if step else None)
     lines = {row.line: row.text.strip(table.syntax.separator + ' "') for row in table.header}
-    first = table.header[at + 1].line + 1
+    first = header[at + 1].line + 1
+    first += lines.get(first, "").startswith("Recording on:")
     labels = next((row for row in table.header if row.line == first + 2 * int(count[1])), None)
     timed = bool(labels and seconds_per(labels.cells[0]))
     if labels and timed:
@@ -257,6 +276,7 @@ DIALECTS: tuple[Callable[[Table], bool], ...] = (
     openbci,
     bioware,
     qualisys,
+    trc,
     biopac,
     labchart,
 )

@@ -21,7 +21,11 @@ _ATOM = (
 )
 _UNIT = re.compile(rf"(?:{_ATOM})(?:[/*.·\- ](?:{_ATOM}))*(?:\^?[23²³])?")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.S)
-_NOT_A_UNIT = re.compile(r"\d+|left|right|[lr]t?|[xyz]|raw|filtered|formatted|.*\w \w+ \w.*|.{17,}", re.I)
+_NOT_A_UNIT = re.compile(
+    r"\d+|[lr]t?|[xyz]|raw|filtered|formatted|env(elope)?|.*\w \w+ \w.*|.{17,}|"
+    r"(left|right|long|short|upper|middle|lower|medial|lateral|anterior|posterior|proximal|distal)\b.*",
+    re.I,
+)
 
 
 def name_columns(table: Table) -> None:
@@ -46,8 +50,14 @@ def name_columns(table: Table) -> None:
 
 def set_names(table: Table, row: Row) -> None:
     table.names_row = row
+    as_we_write = row.text.startswith(f"time{table.syntax.separator}")
+    labels = row.cells[0].endswith(":")
     for column in table.columns:
-        set_name(column, row.cell(column.position))
+        cell = row.cell(column.position)
+        if as_we_write and cell.endswith((")", "]")) and "," not in cell and f'"{cell}"' in row.text:
+            column.name = clean(unguarded(cell))  # Quotes that nothing else calls for keep a name whole.
+        else:
+            set_name(column, cell.removesuffix(":") if labels else cell)
 
 
 def set_name(column: Column, cell: str) -> None:
@@ -126,6 +136,8 @@ def _states_a_fact(row: Row) -> bool:
     first = row.cells[0]
     if re.match(r'"?sep=', row.text) or re.fullmatch(rf"[^:=]{{1,80}}[:=] ?{NUMBER} ?k?Hz", first, re.I):
         return True
+    if row.used > 1 and all(cell.endswith(":") for cell in row.cells if cell):
+        return False
     return bool(KEY.fullmatch(first)) and (first[-1] in ":=" or bool(re.match(r"\d", row.cell(1))))
 
 

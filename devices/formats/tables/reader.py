@@ -3,16 +3,20 @@
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import array_stream
+from ..naming import unique
 from ..options import option_hint
 from ..source import Source, quoted
-from ..stream import Stream
+from ..stream import Stream, StreamHeader
 from .body import BodyParser
 from .clocks import is_time_name
 from .dialects import describe
 from .header import find_stated_rate
 from .layout import MAX_HEADER_LINES, Layout, find_layout
 from .streams import table_streams
-from .syntax import Row, Syntax, detect_syntax
+from .syntax import Row, Syntax, detect_syntax, unguarded
 from .table import Table
 from .text import Lines, line_batches
 
@@ -30,7 +34,7 @@ def read_text(source: Source) -> list[Stream]:
 def read_table(source: Source, lines: Lines, syntax: Syntax, name: str) -> list[Stream]:
     layout = _next_layout(source, lines, syntax, source.options.header_row)
     if layout is None:
-        raise _no_data(source, lines, syntax)
+        return [_empty_stream(source, lines, syntax, name)]
     streams, values = [], 0
     for _ in range(MAX_SECTIONS):
         table, layout = _read_section(source, lines, syntax, layout)
@@ -88,12 +92,17 @@ def _begins_section(before: Layout, following: Layout, row: Row, apart: bool) ->
     return named and (apart or timed or len(following.header) > 2)
 
 
-def _no_data(source: Source, lines: Lines, syntax: Syntax) -> Exception:
+def _empty_stream(source: Source, lines: Lines, syntax: Syntax, name: str) -> Stream:
+    """A lone header, as we write for a stream with no samples. Any other text without data is refused."""
     head = [line for line in lines.peek(MAX_HEADER_LINES) if line.strip()]
+    if len(head) == 1 and head[0].startswith(("time,", "time\t")):
+        channels = unique(map(unguarded, Syntax(head[0][4]).split(head[0])[1:]))
+        header = StreamHeader(name, "", source.options.rate or 0.0, channels, ("",) * len(channels))
+        return array_stream(header, np.empty((0, len(channels))), np.empty(0))
     if not head:
-        return source.error(f"it is empty, or its first {MAX_HEADER_LINES} lines are.")
+        raise source.error(f"it is empty, or its first {MAX_HEADER_LINES} lines are.")
     where = f" in its first {MAX_HEADER_LINES} lines" if len(head) > MAX_HEADER_LINES / 2 else ""
-    return source.error(
+    raise source.error(
         f"it has no rows of numbers{where}; it begins {quoted(head[0])}. If it is a table whose cells are "
         f"not separated by {syntax.separator!r}, give {option_hint('separator', 'CHARACTER')}."
     )

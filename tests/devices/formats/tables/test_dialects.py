@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.files import read, summary
+from support.files import read, refusal, summary
 
 EXPORTS = {
     "noraxon": (
@@ -138,3 +138,56 @@ def test_vicon_sections(tmp_path):
         "Events": (0, ["Events"], [""], [0.11], [["Left Foot Strike"]]),
         "Trajectories": (100, knee, ["mm"] * 3, [0.1, 0.11], [[None] * 3, [1, 2, 3]]),
     }
+
+
+def test_stamps_in_bunches_do_not_overrule_the_stated_rate(tmp_path):
+    head = "%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\nSample Index, EXG Channel 0, Timestamp\n"
+    times = [1.7e9 + i // 120 * 0.48 + i % 120 * 1e-5 + 30 * (i >= 600) for i in range(1200)]
+    contents = read(tmp_path, head + "".join(f"{i % 256}, 1.5, {t:.6f}\n" for i, t in enumerate(times)))
+    assert contents.streams[0].header.rate == 250 and "bunches" in contents.warnings[0]
+
+
+@pytest.mark.parametrize("at", [1, 2, 3])
+def test_biopac_with_the_date_of_its_recording(tmp_path, at):
+    lines = [
+        "a.acq",
+        "0.5 msec/sample",
+        "1 channels",
+        "ECG",
+        "Volts",
+        "milliSec,CH1,",
+        ",2,",
+        "0,1.5,",
+        "0.5,2.5,",
+    ]
+    lines.insert(at, "Recording on: 2020-01-02 10:11:12.123")
+    (stream,) = read(tmp_path, "\n".join(lines)).streams
+    assert summary(stream) == (2000, ["ECG"], ["Volts"], [0, 0.0005], [[1.5], [2.5]])
+
+
+def test_trc(tmp_path):
+    text = (
+        "PathFileType\t4\t(X/Y/Z)\ta.trc\nDataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\n"
+        "100.00\t100.00\t2\t1\tmm\nFrame#\tTime\tHip\t\t\n\t\tX1\tY1\tZ1\n\n"
+        "1\t0.00\t1.5\t2\t3\n2\t0.01\t4\t5\t6\n"
+    )
+    (stream,) = read(tmp_path, text, "a.trc").streams
+    assert summary(stream) == (
+        100,
+        ["Hip X", "Hip Y", "Hip Z"],
+        ["mm"] * 3,
+        [0, 0.01],
+        [[1.5, 2, 3], [4, 5, 6]],
+    )
+
+
+def test_names_that_end_in_colons_or_in_a_part_of_a_muscle(tmp_path):
+    text = "trial.c3d\nTime(s):\tDeltoid(uV):\tBiceps (long head):\n0\t1\t2\n0.001\t3\t4\n"
+    (stream,) = read(tmp_path, text).streams
+    assert summary(stream)[:3] == (1000, ["Deltoid", "Biceps (long head)"], ["uV", ""])
+
+
+def test_a_time_column_in_words_names_the_way_round_it(tmp_path):
+    text = "Fx,Time\n" + "1.5,Tue Oct 28 16:45:31 EDT 2008\n" * 3
+    assert "time_column=none" in refusal(tmp_path, text)
+    assert read(tmp_path, text, time_column="none", rate=100).streams[0].header.channels == ("Fx",)

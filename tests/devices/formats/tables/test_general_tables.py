@@ -86,7 +86,7 @@ REFUSED = {
     "thousands or decimals": ("a\tb\n1,234\t5\n2,345\t6\n", "`decimal: comma`"),
     "time without unit": ("time,a\n" + "".join(f"{5 * i},1\n" for i in range(30)), "--read time_unit=ms"),
     "time alone": ("time\n0.1\n0.2\n", "time_column"),
-    "names alone": ("time,a\n", "no rows of numbers"),
+    "names alone": ("a,b\n", "no rows of numbers"),
     "prose": ("Dear all,\nhere is the data.\n", "no rows of numbers"),
     "blank": ("\n \n", "empty"),
 }
