@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..engine import (
     Deliveries,
     Field,
@@ -19,7 +21,10 @@ from ..engine import (
 from .formats.options import ReadOptions, option_hint
 from .formats.reading import open_file, pick_stream
 from .formats.stream import Contents, Stream
+from .formats.timing import measure_timing
 from .streams import as_numbers, signal_of
+
+_ROUNDING_SECONDS = 1e-6
 
 
 class FileFeed(ScheduledFeed):
@@ -50,12 +55,32 @@ class FileFeed(ScheduledFeed):
             self.run.journal.add(
                 "warning", text=warning if self.path.name in warning else f"{self.path}: {warning}"
             )
+        label = f"{self.path}: stream '{self.stream.header.name}'"
         if not self.stream.samples:
-            self.run.journal.add("warning", text=f"{self.path}: stream '{self.stream.header.name}' is empty.")
+            feeds = self.run.feeds.values()
+            if all(isinstance(feed, FileFeed) and not feed.stream.samples for feed in feeds):
+                raise InputError(f"{label} is empty, so there is nothing to run.")
+            self.run.journal.add("warning", text=f"{label} is empty.")
+        # The readers of tables report their own gaps.
+        elif self.stream_name and (timing := measure_timing(self.stream)).gaps:
+            start = timing.longest_gap_start - (self.origin or 0.0)
+            self.run.journal.add(
+                "warning",
+                text=f"{label} lacks {timing.longest_gap:.4g} s from {start:.3f} s in. Such gaps: {timing.gaps}. "
+                "Filters and windows run straight across them.",
+            )
 
     def blocks(self) -> Iterator[Deliveries]:
-        for times, values in self.stream.blocks():
-            yield Deliveries(times - (self.origin or 0.0), as_numbers(values), raw=times)
+        rate = self.signal.rate if sum(unit.driver is None for unit in self.run.plan.units) > 1 else 0.0
+        for raw, values in self.stream.blocks():
+            times = raw - (self.origin or 0.0)
+            if rate:
+                # Rounding alone must not put a row behind its twin from another source: it would pair one off.
+                beats = np.rint(times * rate) / rate
+                times = (
+                    beats if (np.abs(times - beats) <= min(_ROUNDING_SECONDS, 0.1 / rate)).all() else times
+                )
+            yield Deliveries(times, as_numbers(values), raw=raw)
 
 
 class File(Source, ReadOptions):

@@ -23,7 +23,7 @@ def split_pairs(flag: str, pairs: Sequence[str] | None) -> list[tuple[str, Path]
 
 
 def input_feeds(graph: Graph, pairs: Sequence[str] | None, options: ReadOptions) -> dict[str, Feed]:
-    """Feeds for `--input NODE=FILE`, where FILE may end in #STREAM."""
+    """Feeds for `--input NODE=FILE`, where FILE may end in #STREAM. With none, `options` are for the file nodes."""
     feeds: dict[str, Feed] = {}
     for name, path in split_pairs("--input", pairs):
         stream = None
@@ -36,6 +36,15 @@ def input_feeds(graph: Graph, pairs: Sequence[str] | None, options: ReadOptions)
             feeds[name] = stand_in(graph, name, path, options, stream)
         except InputError as error:
             raise InputError(f"--input {name}: {error}") from error
+    if options.model_fields_set and not feeds:
+        wiring = Wiring(graph)
+        for name, unit in wiring.units.items():
+            if isinstance(unit.node, File) and unit.node.path and name not in wiring.optional:
+                feeds[name] = stand_in(graph, name, unit.node.path, options)
+        if not (feeds or wiring.problems):
+            raise InputError(
+                "--rate and --read say how to read a file, and there is none. Add --input NODE=FILE."
+            )
     return feeds
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import io
+import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,8 @@ def check_output(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     if path.exists() and not overwrite:
         raise _exists(path)
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: it or its folder is read-only. Choose another place.")
 
 
 def create_file(path: Path, *, overwrite: bool) -> io.FileIO:
