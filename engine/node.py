@@ -1,6 +1,6 @@
 """The node contract: a class of typed parameters whose `build` gives a kernel and its output."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -103,6 +103,10 @@ class Node(Parameters):
 
     def offline_edges(self) -> list[str]:
         """Edges that it names but never reads on the tick, such as labels. See `Wiring.optional`."""
+        return []
+
+    def fed_back(self, connected: Collection[str]) -> list[str]:
+        """Optional ports that, left unconnected, read the output of that name of the robot that it commands."""
         return []
 
     def loop_width(self) -> int | None:

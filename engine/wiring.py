@@ -80,6 +80,7 @@ class Wiring:
         for unit in self.units.values():
             unit.inputs = {port: edge and self._behind(edge) for port, edge in unit.inputs.items()}
         self.producers = {edge: unit for unit in self.units.values() for edge in unit.outputs}
+        self._feed_back()
         for edge in sorted({self.edge(reference) for reference in stand_ins}):
             self._stand_in(edge)
         if only is not None:
@@ -148,6 +149,27 @@ class Wiring:
                     inputs[port] = unit.inputs[wires[port][1:]]
             outputs = [inside(f"{name}.{port}") for port in node.outputs]
             self._add(Unit(f"{unit.name}/{name}", unit.owner, unit.spec, node, inputs, outputs))
+
+    def _feed_back(self) -> None:
+        for unit in self.units.values():
+            for port in unit.node.fed_back(unit.inputs) if unit.node else ():
+                if port not in unit.inputs and (edge := self._downstream_output(unit, port)):
+                    unit.inputs[port] = edge
+
+    def _downstream_output(self, start: Unit, port: str) -> str | None:
+        """Of the nearest node with no feed-through. What acts on a plant directly, as a push does, is no command."""
+        seen, edges = {start.name}, set(start.outputs)
+        while users := sorted(
+            name
+            for name, unit in self.units.items()
+            if name not in seen and not unit.is_plant and edges.intersection(unit.inputs.values())
+        ):
+            for unit in map(self.units.__getitem__, users):
+                if (kind := unit.spec.node_type) and not kind.feedthrough and port in kind.outputs:
+                    return self._behind(edge_name(unit.owner, port, kind))
+            seen.update(users)
+            edges = {edge for name in users for edge in self.units[name].outputs}
+        return None
 
     def _stand_in(self, edge: str) -> None:
         replaced = self.producers[edge]

@@ -1,12 +1,13 @@
 """From a hand's force to the motion that gives way to it."""
 
 import math
+from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
 
 from ...engine import Field, Ints, Node, ParameterError, Setup, Signal, Step, Vector, helper, kernel
-from .values import clamp, flushed, smoothing
+from .values import clamp, flushed, is_stopped, smoothing
 
 
 @helper
@@ -21,6 +22,7 @@ def _length(row: Vector) -> float:
 def give_way(
     force: Vector,
     measured: Vector,
+    status: Vector,
     velocity: Vector,
     position: Vector,
     speed: Vector,
@@ -49,16 +51,17 @@ def give_way(
             goal = wanted * force[axis] / size if size > threshold else 0.0
             speed[axis] = flushed(speed[axis] + follow * (goal - speed[axis]))
     slowing = min(max_speed / _length(speed), 1.0)
+    stopped = is_stopped(status)
     for axis in range(force.size):
         if measured.size:
-            reach = lead if rows[0] else 0.0
+            reach = lead if rows[0] and not stopped else 0.0
             place[axis] = clamp(place[axis], measured[axis] - reach, measured[axis] + reach)
         # It stops at a wall of the box; from outside, it only moves back in.
         back, ahead = low[axis] - place[axis], high[axis] - place[axis]
         if measured.size:
             back, ahead = max(back, low[axis] - measured[axis]), min(ahead, high[axis] - measured[axis])
         speed[axis] = clamp(speed[axis] * slowing, min(back, 0.0) / dt, max(ahead, 0.0) / dt)
-        place[axis] += speed[axis] * dt
+        place[axis] += 0.0 if stopped else speed[axis] * dt
         velocity[axis], position[axis] = speed[axis], place[axis]
     rows[0] += 1
 
@@ -71,12 +74,12 @@ class Admittance(Node):
     past `threshold` drives a virtual `mass` against `damping`.
 
     Wire the robot's measured `position`, so that the box and the position output start from where it is.
-    A NaN on either port gives NaN, which stops a robot.
+    That output waits while the robot is stopped; `status` wires itself. A NaN gives NaN, which stops a robot.
     """
 
     type_name = "admittance"
-    inputs = ("force", "position")
-    optional_inputs = ("position",)
+    inputs = ("force", "position", "status")
+    optional_inputs = inputs[1:]
     outputs = ("velocity", "position")
     example = {"threshold": 0.5}
     example_inputs = {"force": 2}
@@ -103,6 +106,9 @@ class Admittance(Node):
     high: float | list[float] | None = Field(default=None, description="The box's upper corner, in m.")
     start: float | list[float] = Field(default=0, description="The first position, where none is measured.")
     lead: float = Field(default=0.02, gt=0, description="How far the output may leave the measured position.")
+
+    def fed_back(self, connected: Collection[str]) -> list[str]:
+        return ["status"]
 
     def build(self, setup: Setup) -> Step:
         own = {"proportional": ("gain",), "step": ("step", "period"), "mass_damper": ("mass", "damping")}
@@ -131,7 +137,8 @@ class Admittance(Node):
             dt=1 / setup.rate,
             **self._law(setup),
         )
-        return Step(bound, [Signal.of(setup.input.channels, setup.rate, u) for u in (f"{unit}/s", unit)])
+        signals = [Signal.of(setup.input.channels, setup.rate, each) for each in (f"{unit}/s", unit)]
+        return Step(bound, signals, newest=["status"])
 
     def _law(self, setup: Setup) -> dict[str, float]:
         stepping = self.law == "step"

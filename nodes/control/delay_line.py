@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine import Field, Ints, Matrix, Node, Setup, Step, Vector, kernel
 from ..generators.random import random_state, uniform
-from .values import clamp
+from ..maths.ranges import clamp
 
 
 @kernel
@@ -33,7 +33,7 @@ def transmit(
     for channel in range(x.size):
         if arrived > counts[1]:
             held[channel] = sent[arrived % size, channel]
-        y[channel] = held[channel]
+        y[channel] = held[channel] if np.isfinite(late) else np.nan
     counts[1] = max(counts[1], arrived)
 
 

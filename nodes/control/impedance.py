@@ -1,14 +1,16 @@
 """A virtual spring and damper, whose stiffness may change on every row."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from ...engine import Composite, Field, Node, ParameterError, Part, Parts, Setup, Signal, Step, Vector, kernel
+from ..maths.ranges import clipped
 from ..maths.units import product
 from .jacobian import ForwardKinematics, Jacobian
 from .kinematics import SerialArm
-from .values import NotNegative, Positive, clamp, force_unit, of_channel, require_one_or_each
+from .values import NotNegative, Positive, force_unit, is_stopped, of_channel, require_one_or_each
 
 
 @kernel
@@ -19,6 +21,7 @@ def spring_and_damper(
     target_velocity: Vector,
     stiffness: Vector,
     damping: Vector,
+    status: Vector,
     y: Vector,
     first: Vector,
     factor: Vector,
@@ -26,21 +29,20 @@ def spring_and_damper(
     limit: Vector,
 ) -> None:
     for axis in range(y.size):
-        if not np.isfinite(first[axis]):
+        if is_stopped(status) or not np.isfinite(first[axis]):
             first[axis] = position[axis]
-        k = clamp(of_channel(stiffness, axis), 0.0, max_stiffness[axis])
-        b = clamp(of_channel(damping, axis), 0.0, math.inf) if damping.size else factor[axis] * math.sqrt(k)
+        k = clipped(of_channel(stiffness, axis), 0.0, max_stiffness[axis])
+        b = clipped(of_channel(damping, axis), 0.0, math.inf) if damping.size else factor[axis] * math.sqrt(k)
         goal = target[axis] if target.size else first[axis]
         force = k * (goal - position[axis]) + b * (target_velocity[axis] - velocity[axis])
-        # A limit must not turn a broken input into full force.
-        y[axis] = clamp(force, -limit[axis], limit[axis]) if np.isfinite(force) else math.nan
+        y[axis] = clipped(force, -limit[axis], limit[axis])
 
 
 class _Spring(Node):
-    inputs = ("position", "velocity", "target", "target_velocity", "stiffness", "damping")
+    inputs = ("position", "velocity", "target", "target_velocity", "stiffness", "damping", "status")
     optional_inputs = inputs[2:]
     target: float | list[float] | None = Field(
-        default=None, description="A number or a port. By default, the first position measured."
+        default=None, description="A number or a port. By default, where it is when its robot starts to move."
     )
     stiffness: NotNegative | list[NotNegative] | None = Field(
         default=None, description="K, in N/m or Nm/rad: a number or a port."
@@ -69,6 +71,9 @@ class Impedance(_Spring):
     type_name = "impedance"
     example = {"stiffness": 20, "target": 0}
 
+    def fed_back(self, connected: Collection[str]) -> list[str]:
+        return ["status"] if self.target is None and "target" not in connected else []
+
     def build(self, setup: Setup) -> Step:
         position = setup.input
         if self.stiffness is None and "stiffness" not in setup.inputs:
@@ -95,7 +100,8 @@ class Impedance(_Spring):
             limit=setup.per_channel("limit", math.inf if self.limit is None else self.limit),
         )
         signal = Signal.of(position.channels, position.rate, forces)
-        return Step(bound, signal, before=before | {"target_velocity": np.zeros(position.width)})
+        before["target_velocity"] = np.zeros(position.width)
+        return Step(bound, signal, before=before, newest=["status"])
 
 
 class CartesianImpedance(_Spring, SerialArm, Composite):

@@ -1,11 +1,12 @@
 """Proportional, integral and derivative control."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from ...engine import Field, Matrix, Node, ParameterError, Setup, Signal, Step, Vector, kernel
-from .values import clamp, flushed, smoothing
+from .values import clamp, flushed, is_stopped, smoothing
 
 _KP, _KI, _KD, _LOW, _HIGH = range(5)
 _INTEGRAL, _LAST, _SLOPE = range(3)
@@ -13,7 +14,14 @@ _INTEGRAL, _LAST, _SLOPE = range(3)
 
 @kernel
 def regulate(
-    measured: Vector, target: Vector, y: Vector, state: Matrix, settings: Matrix, follow: float, dt: float
+    measured: Vector,
+    target: Vector,
+    status: Vector,
+    y: Vector,
+    state: Matrix,
+    settings: Matrix,
+    follow: float,
+    dt: float,
 ) -> None:
     for channel in range(y.size):
         own, gains = state[channel], settings[channel]
@@ -28,7 +36,7 @@ def regulate(
         # The integral grows only until the output meets a limit, and may always shrink.
         least, most = min(gains[_LOW] - direct, own[_INTEGRAL]), max(gains[_HIGH] - direct, own[_INTEGRAL])
         own[_INTEGRAL], own[_LAST], own[_SLOPE] = (
-            clamp(integral, least, most),
+            0.0 if is_stopped(status) else clamp(integral, least, most),
             measured[channel],
             flushed(slope),
         )
@@ -39,12 +47,13 @@ class Pid(Node):
     """`kp e + ki ∫e dt - kd measured'` on each channel, where `e = target - measured`.
 
     The derivative is of the measurement, so a step in the target gives no kick. The integral stops growing
-    while the output is at `low` or `high`. A NaN gives NaN, and leaves the integral as it was.
+    while the output is at `low` or `high`, and is 0 while the robot that it commands is stopped. `status` wires
+    itself to that robot. A NaN gives NaN, and leaves the integral as it was.
     """
 
     type_name = "pid"
-    inputs = ("measured", "target")
-    optional_inputs = ("target",)
+    inputs = ("measured", "target", "status")
+    optional_inputs = inputs[1:]
     example = {"kp": 2, "ki": 1, "kd": 0.1, "low": -5, "high": 5}
     target: float | list[float] = Field(default=0, description="A number or a port.")
     kp: float | list[float] = Field(description="The proportional gain: one for all channels, or one each.")
@@ -54,6 +63,9 @@ class Pid(Node):
     low: float | list[float] | None = Field(default=None, description="The least output.")
     high: float | list[float] | None = Field(default=None, description="The greatest output.")
     unit: str = Field(default="", description="Of the output.")
+
+    def fed_back(self, connected: Collection[str]) -> list[str]:
+        return ["status"] if np.any(self.ki) else []
 
     def build(self, setup: Setup) -> Step:
         measured = setup.input
@@ -73,4 +85,5 @@ class Pid(Node):
         )
         # A wired target is waited for: the default of 0 could be far from where the robot is.
         before = {} if "target" in setup.inputs else {"target": setup.per_channel("target", self.target)}
-        return Step(bound, Signal.of(measured.channels, measured.rate, self.unit), before=before)
+        signal = Signal.of(measured.channels, measured.rate, self.unit)
+        return Step(bound, signal, before=before, newest=["status"])

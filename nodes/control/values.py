@@ -6,6 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from ...engine import Field, Setup, Vector, helper, limits, same_unit
+from ..maths.ranges import clamp as clamp
+from ..safety import codes
 
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -21,12 +23,6 @@ def finite_or(value: float, fallback: float) -> float:
 
 
 @helper
-def clamp(value: float, low: float, high: float) -> float:
-    """NaN stays NaN."""
-    return low if value < low else high if value > high else value
-
-
-@helper
 def flushed(value: float) -> float:
     return 0.0 if abs(value) < _SILENT else value
 
@@ -35,6 +31,12 @@ def flushed(value: float) -> float:
 def of_channel(row: Vector, channel: int) -> float:
     """From a row that holds one value for all channels, or one each."""
     return row[channel if row.size > 1 else 0]
+
+
+@helper
+def is_stopped(status: Vector) -> bool:
+    """Whether the robot ignores its command. With no robot the row is empty."""
+    return status.size > 0 and not codes.RAMPING <= status[codes.STATE] <= codes.ACTIVE
 
 
 def require_one_or_each(setup: Setup, port: str) -> None:

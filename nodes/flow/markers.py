@@ -90,17 +90,20 @@ def gate(
 ) -> bool:
     is_open = False
     for channel in range(x.size):
-        is_open = 0.0 < control[channel if control.size > 1 else 0] < np.inf
+        level = control[channel if control.size > 1 else 0]
+        is_open = level > 0.0 or not np.isfinite(level)
         y[channel] = x[channel] if is_open else last[channel] if holds else otherwise
+        if not np.isfinite(level):
+            y[channel] = np.nan
         if np.isfinite(y[channel]):
             last[channel] = y[channel]
     return is_open or not drops
 
 
 class Gate(Node):
-    """Passes its input while `control` is above 0. It is closed until the first control row, and by a NaN.
+    """Passes its input while `control` is above 0. It is closed until the first control row.
 
-    `control` has one channel, or one for each of the input's.
+    `control` has one channel, or one for each of the input's. A NaN there gives NaN, which stops a robot.
     """
 
     type_name = "gate"

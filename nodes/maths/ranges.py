@@ -11,6 +11,12 @@ def clamp(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
+@helper
+def clipped(value: float, low: float, high: float) -> float:
+    """Infinity gives NaN too: a bound must not turn a broken input into a full command."""
+    return clamp(value, low, high) if np.isfinite(value) else np.nan
+
+
 class Bounded(Node):
     keeps_shape = True
     example = {"low": -1, "high": 1}
@@ -33,11 +39,11 @@ class Bounded(Node):
 @kernel
 def clip(x: Vector, y: Vector, low: Vector, high: Vector) -> None:
     for channel in range(x.size):
-        y[channel] = clamp(x[channel], low[channel], high[channel])
+        y[channel] = clipped(x[channel], low[channel], high[channel])
 
 
 class Clip(Bounded):
-    """Keeps each value between bounds. A missing value (NaN) stays missing."""
+    """Keeps each value between bounds. A value that is missing (NaN) or infinite gives NaN."""
 
     type_name = "clip"
 
@@ -99,7 +105,7 @@ def map_range(
         start, end = out_low[channel], out_high[channel]
         share = (x[channel] - in_low[channel]) / (in_high[channel] - in_low[channel])
         value = start + share * (end - start)
-        y[channel] = clamp(value, min(start, end), max(start, end)) if saturate else value
+        y[channel] = clipped(value, min(start, end), max(start, end)) if saturate else value
 
 
 class RangeMap(Node):
@@ -130,12 +136,14 @@ def schmitt_trigger(x: Vector, y: Vector, level: Vector, release: Vector, state:
     for channel in range(x.size):
         needed = release[channel] if state[channel] else level[channel]
         state[channel] = y[channel] = 1.0 if needed <= x[channel] < np.inf else 0.0
+        if not np.isfinite(x[channel]):
+            y[channel] = np.nan
 
 
 class Threshold(Node):
     """Gives 1 once a channel reaches `level`, and 0 again once it falls below `level - hysteresis`.
 
-    It starts at 0, and a value that is missing or infinite gives 0.
+    It starts at 0. A value that is missing or infinite gives NaN, which stops a robot, and it starts again.
     """
 
     type_name = "threshold"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...engine import Field, InputError, ParameterError, Setup, Step, Vector, kernel
+from ..maths.ranges import clipped
 from .dataset import Dataset, Floats, Spans
 from .job import Job
 from .matching import listed
@@ -15,8 +16,7 @@ LEAST_ROWS = 5
 @kernel
 def rescale(x: Vector, y: Vector, zero: Vector, gain: Vector, least: float, most: float) -> None:
     for channel in range(x.size):
-        value = (x[channel] - zero[channel]) * gain[channel]
-        y[channel] = least if value < least else most if value > most else value
+        y[channel] = clipped((x[channel] - zero[channel]) * gain[channel], least, most)
 
 
 class Scaling(Trainable):

@@ -51,7 +51,7 @@ def spend(
     removed = limit(torque, velocity, safe, energy, income, period, most_damping, overdraft, 1.0)
     sound = moving and math.isfinite(dot(torque, torque) + dot(safe, safe))
     for axis in range(safe.size):
-        last_safe[axis] = safe[axis] = safe[axis] if sound else 0.0
+        last_safe[axis], safe[axis] = (safe[axis], safe[axis]) if sound else (0.0, math.nan)
         last_velocity[axis] = velocity[axis] if moving else 0.0
     books[LAST_INCOME] = income if moving else 0.0
     state[0], state[1], state[2] = energy, removed if sound else math.nan, mean_margin
@@ -85,7 +85,7 @@ class PassivityController(Damper):
     The balance grows by `share · margin · velocity²` and falls by the power into the limb. With no margin this is
     the classic time-domain passivity approach. A `margin` port has one channel, or one per axis; it counts as 0
     before its first row, and when it is negative, NaN or stale. Connect `applied` to the robot's output of that
-    name to count the torque really applied. A row whose torque or velocity is NaN gives zero torque.
+    name to count the torque really applied. A row whose torque or velocity is NaN gives NaN, which stops a robot.
 
     `state` holds the balance, the power taken out of the command, and the margin in use.
     """

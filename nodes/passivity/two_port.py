@@ -50,7 +50,7 @@ def guard_link(
     limit(wanted, response, safe, books[BALANCE], income, period, most_damping, overdraft, most_fade)
     sound = math.isfinite(gain + dot(command, command) + dot(safe, safe))
     for axis in range(safe.size):
-        last_safe[axis] = safe[axis] = safe[axis] if sound else 0.0
+        last_safe[axis], safe[axis] = (safe[axis], safe[axis]) if sound else (0.0, math.nan)
         owed[axis] += (command[axis] - safe[axis]) * period if sound else 0.0
     sent[0] = books[SENT]
 

@@ -27,6 +27,10 @@ TYPES = {name: kind for name, kind in sorted(node_types().items()) if kind.__mod
 COMPUTING = [name for name, kind in TYPES.items() if kind.__module__.startswith("myotick.nodes.")]
 # For safety these act once a tick on whatever has arrived, so only a second run must be the same.
 READ_THE_NEWEST_ROW = {"sim_arm", "sim_joint", "sim_stage"}
+# Ports on which a value that is not finite may leave the output finite. docs/safety.md names them.
+HIDES = {("fill", "in"), ("running_max", "in"), ("marker_state", "in"), ("gate", "in"), ("divide", "b")}
+HIDES |= {("passivity_observer", "torque"), ("passivity_observer", "velocity")}
+HIDES |= {("passivity_leader", "received"), ("passivity_follower", "received")}
 
 
 class Example:
@@ -181,3 +185,19 @@ def test_it_recovers_from_values_that_are_not_finite(example, bad):
         late = [rows.values[rows.times > ROWS / RATE - 1] for rows in (clean, spoilt)]
         assert len(late[1]) or not len(late[0])
         assert np.isfinite(late[1]).all() or not np.isfinite(late[0]).all()
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_it_does_not_hide_a_broken_input_from_a_robot(example, bad):
+    for port, broken in example.inputs.items():
+        if example.kind.__module__.startswith("myotick.nodes.simulation") or (example.name, port) in HIDES:
+            continue
+
+        def spoil(given, broken=broken):
+            values = np.array(given["values"], float)
+            values[(times_of(given) >= 1) & (given is broken)] = bad
+            return {"values": values}
+
+        times, values = example.outputs(change=spoil)[0]
+        late = values[(times > ROWS / RATE - 1) & (times < ROWS / RATE)]
+        assert not np.isfinite(late).all(axis=1).any(), f"it hides {bad} on '{port}'"

@@ -160,8 +160,8 @@ def test_markers_gate_a_signal(closed, expected):
     assert_array_equal(run_graph(load({"nodes": nodes}), feeds, ["y"])["y"].values[:, 0], expected)
 
 
-def test_a_gate_has_a_control_for_each_channel_and_closes_on_nan():
-    assert run_node("gate", np.ones((2, 2)), [[1, 0], [NAN, 1]]).values.tolist() == [[1, 0], [0, 1]]
+def test_a_gate_has_a_control_for_each_channel_and_passes_nan_on():
+    np.testing.assert_equal(run_node("gate", np.ones((2, 2)), [[1, 0], [NAN, 1]]).values, [[1, 0], [NAN, 1]])
     assert "marker_state" in refusal("gate", noise(), markers(["go"]))
     assert "needs 3" in refusal("gate", noise(), noise(channels=2))
 

@@ -96,9 +96,9 @@ def test_mistakes_are_refused_with_a_fix():
     assert "above 0" in refusal("rate_limit", X, limit=1, fall=-1)
 
 
-def test_threshold_has_hysteresis_and_falls_on_a_missing_value():
+def test_threshold_has_hysteresis_and_starts_again_after_a_missing_value():
     x = [0.9, 1, 0.6, 0.5, 0.4, 0.9, 2, NAN, 0.9, np.inf]
-    assert column("threshold", x, level=1, hysteresis=0.5).tolist() == [0, 1, 1, 1, 0, 0, 1, 0, 0, 0]
+    assert_allclose(column("threshold", x, level=1, hysteresis=0.5), [0, 1, 1, 1, 0, 0, 1, NAN, 0, NAN])
 
 
 def test_calculus_on_regular_rows_ignores_jitter():

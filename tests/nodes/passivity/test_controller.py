@@ -159,11 +159,11 @@ def test_it_counts_the_torque_really_applied():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e200])
 @pytest.mark.parametrize("port", [0, 1])
-def test_a_bad_row_gives_zero_and_is_forgotten(bad, port):
+def test_a_bad_row_gives_nan_and_is_forgotten(bad, port):
     ports = np.array([np.full(100, 0.2), np.ones(100)])
     ports[port, 50] = bad
     safe = apply(PassivityController(margin=0.1), *ports).values[:, 0]
-    assert safe[50] == 0
+    assert np.isnan(safe[50])
     np.testing.assert_allclose(safe[55:], 0.1)
 
 
