@@ -36,6 +36,9 @@ class Device:
     def service(self) -> None:
         """About every 20 ms, and after the last tick. Never block. A RunError stops the run."""
 
+    def stop_asked(self) -> None:
+        """Called at once, from any thread or a signal handler, however busy the run is. Must not block."""
+
     def stopping(self, reason: str) -> None:
         """The run is about to end. Where it is live and sound, two more ticks follow."""
 

@@ -210,6 +210,8 @@ class Run:
     def stop(self, reason: str = "a request") -> None:
         """Asks the run to end. Safe from any thread."""
         self.reason = self.reason or reason
+        for device in self.devices:
+            device.stop_asked()
 
     def _advance(self, end: Callable[[], int]) -> None:
         while self.reason is None:

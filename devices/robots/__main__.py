@@ -1,4 +1,4 @@
-"""A driver process. A run starts it, and briefs it with one line of JSON. It answers in lines of JSON."""
+"""A driver process. A run starts it, and briefs it with two lines of JSON. It answers in lines of JSON."""
 
 import contextlib
 import gc
@@ -29,6 +29,12 @@ def _driver_class(module: str, file: str | None, name: str) -> type[driver.Drive
     return getattr(loaded, name)
 
 
+def _next_line() -> dict[str, Any] | None:
+    """None for a request to quit. Unbuffered, so that one that follows at once is left in the pipe."""
+    line = os.fdopen(0, "rb", buffering=0, closefd=False).readline()
+    return json.loads(line) if line.startswith(b"{") else None
+
+
 def _quit_with_the_run(minder: Minder, timeout: float) -> None:
     """The pipe closes however the run's process ends. Leave then, even with a driver that hangs."""
     os.read(0, 1)
@@ -46,20 +52,23 @@ def main() -> None:
         with contextlib.suppress(OSError):
             answers.write(json.dumps(message) + "\n")
 
-    # Unbuffered, so that a request to quit that follows at once is left in the pipe.
-    if not (line := os.fdopen(0, "rb", buffering=0, closefd=False).readline()):
+    if not (given := _next_line()):
         return
-    given = json.loads(line)
     sys.path[:] = given["path"]
     driver.in_driver_process = True
     link = wire.loopback_socket()
     link.connect(("127.0.0.1", given["port"]))
     try:
         chosen = _driver_class(*given["driver"]).model_validate(given["parameters"])
+        if chosen.extra:
+            importlib.import_module(chosen.extra[0])
     except Exception as error:
         return tell(error=f"its driver fails to load: {type(error).__name__}: {error}")
+    # A spare waits here, ready to stop the robot should the first process die.
+    if not (brief := _next_line()):
+        return
     tell(port=link.getsockname()[1])
-    minder = Minder(chosen, link, Brief(**given["brief"]), tell)
+    minder = Minder(chosen, link, Brief(**brief), tell)
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: minder.quitting.set())

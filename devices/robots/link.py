@@ -35,6 +35,7 @@ class Link(Supervisor):
     def __init__(self, signal: Signal, name: str, max_late: float, driver: Driver, watchdog: float) -> None:
         super().__init__(signal, name, max_late)
         self.process: DriverProcess | None = None
+        self._spare: DriverProcess | None = None
         self._driver, self._watchdog = driver, watchdog
         self._secret, width = float(secrets.randbits(52)), len(driver.names)
         self._socket = wire.loopback_socket()
@@ -72,6 +73,7 @@ class Link(Supervisor):
 
     def prepare(self) -> None:
         self._launch()
+        self._keep_a_spare()
         deadline = wire.seconds() + _LAUNCH_SECONDS
         while not self._answered.wait(0.05) and wire.seconds() < deadline:
             if self.run.reason:
@@ -105,25 +107,28 @@ class Link(Supervisor):
         frozen = now - self._well_at > _FROZEN_SECONDS
         broken = self.process and not self._ending and (frozen or not self.process.running)
         if self.process and broken and now - self._launched_at > _RESTART_SECONDS:
-            # Only a driver can stop the robot, so a new one is started to do that.
+            # Only a driver can stop the robot, so the spare takes over to do that.
             self.process.end(0)
             self._linked, self._launched_at = False, now
             self._launch()
+        if self._linked and not self._ending:
+            self._keep_a_spare()
 
     def stopping(self, reason: str) -> None:
-        super().stopping(reason)
         self._ending = True
         if self.process:
             self.process.ask_to_quit()
 
     def close(self) -> None:
-        super().stopping("")
+        self.stop_asked()
         self._ending = True
         try:
             if self.process and not self.process.end(2 + 4 * self._driver.timeout):
                 self._messages.append({"unstopped": "its driver did not end, and was killed"})
             self._pass_on_messages()
         finally:
+            if self._spare:
+                self._spare.end(0)
             self._link[native.SOCKET] = -1
             self._socket.close()
         super().close()
@@ -137,7 +142,13 @@ class Link(Supervisor):
         armings = int(self._link[native.ARMINGS])
         patience = max(_CONNECT_SECONDS, self._driver.timeout)
         brief = Brief(self._secret, self.run.arm, self._watchdog, patience, armings, armings > 0)
-        self.process = DriverProcess(self._driver, self._socket, brief, self._hear)
+        self.process, self._spare = self._spare or DriverProcess(self._driver, self._socket), None
+        self.process.begin(brief, self._hear)
+
+    def _keep_a_spare(self) -> None:
+        """Starting Python takes far longer than a robot may go on with no driver."""
+        if self.run.arm and not self._spare:
+            self._spare = DriverProcess(self._driver, self._socket)
 
     def _hear(self, message: dict[str, Any]) -> None:
         if "port" in message:

@@ -28,10 +28,9 @@ def locate(driver: Driver) -> tuple[str, str | None, str]:
 
 
 class DriverProcess:
-    def __init__(
-        self, driver: Driver, link: socket.socket, brief: Brief, hear: Callable[[dict[str, Any]], None]
-    ) -> None:
-        """`hear` gets each message on another thread, and last of all {"ended": True}."""
+    """It loads its driver at once, and touches no device until `begin`."""
+
+    def __init__(self, driver: Driver, link: socket.socket) -> None:
         # In a group of its own, it outlives Ctrl-C, Ctrl-Z and the terminal, and so can stop the robot.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", str(__package__)],
@@ -46,9 +45,13 @@ class DriverProcess:
             "port": link.getsockname()[1],
             "driver": locate(driver),
             "parameters": driver.model_dump(mode="json"),
-            "brief": asdict(brief),
         }
         self._write(json.dumps(given))
+        self._reader: threading.Thread | None = None
+
+    def begin(self, brief: Brief, hear: Callable[[dict[str, Any]], None]) -> None:
+        """`hear` gets each message on another thread, and last of all {"ended": True}."""
+        self._write(json.dumps(asdict(brief)))
         self._reader = threading.Thread(target=self._read, args=(hear,), name="driver", daemon=True)
         self._reader.start()
 
@@ -67,9 +70,12 @@ class DriverProcess:
         if killed := self.running:
             self._process.kill()
             self._process.wait()
-        self._reader.join(1)
+        assert self._process.stdin and self._process.stdout
+        if self._reader:
+            self._reader.join(1)
+        else:
+            self._process.stdout.close()
         with contextlib.suppress(OSError):
-            assert self._process.stdin
             self._process.stdin.close()
         return not killed
 

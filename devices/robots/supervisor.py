@@ -101,7 +101,7 @@ class Supervisor(Feed):
         self._stop_reason = reason
         self.requests[STOPS] += 1
 
-    def stopping(self, reason: str) -> None:
+    def stop_asked(self) -> None:
         self.requests[CLOSING] = 1
 
     def service(self) -> None:

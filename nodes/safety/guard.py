@@ -159,21 +159,24 @@ class Echo(Node):
 
 
 @kernel
-def split(row: Vector, position: Vector, velocity: Vector, force: Vector) -> bool:
-    width = position.size
+def split(row: Vector, position: Vector, velocity: Vector, force: Vector, heard: Vector) -> bool:
+    width, linked = position.size, row[codes.LINKED] != 0
     for axis in range(width):
         position[axis] = row[codes.FACTS_SIZE + axis]
         velocity[axis] = row[codes.FACTS_SIZE + width + axis]
         force[axis] = row[codes.FACTS_SIZE + 2 * width + axis]
-    return row[codes.LINKED] != 0
+        if not linked:
+            position[axis] = velocity[axis] = force[axis] = math.nan
+    heard[0] = heard[0] or linked
+    return linked or (heard[0] != 0 and row[codes.TROUBLE] != codes.CLOSING)
 
 
 class Measurements(Node):
-    """What a robot's source measured. Gives nothing while the link is down, so that the gap shows."""
+    """What a robot's source measured. NaN while the link is down, which stops any other robot that follows it."""
 
     outputs = QUANTITIES
     axes: Axes
 
     def build(self, setup: Setup) -> Step:
         signals = [Signal.of(self.axes.names, setup.tick, self.axes.units_of(each)) for each in range(3)]
-        return Step(split.bind(), signals)
+        return Step(split.bind(heard=[0.0]), signals)

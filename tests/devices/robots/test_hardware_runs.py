@@ -19,7 +19,7 @@ from myotick.devices.recording.recorder import Recorder
 from myotick.devices.recording.recording import Recording
 from myotick.devices.robots import wire
 from myotick.devices.robots.supervisor import arm_robots, robot_states, stop_robots
-from myotick.engine import Collector, InputError, Run, bundled_graphs, load
+from myotick.engine import Collector, Device, InputError, Run, bundled_graphs, load
 from support import live_robot
 from support.live_robot import COMMAND, TICK, LiveRobot, robot_node
 from support.robots import FakeKuka, FakeUdp, FakeZaber, until
@@ -189,3 +189,49 @@ def test_a_frozen_driver_process_is_replaced_by_one_that_stops_the_robot():
         os.kill(frozen.pid, signal.SIGSTOP)
         until(lambda: not fake.moving)
         assert live.state.fault == "driver_lost" and not frozen.running
+
+
+def test_a_spare_driver_process_is_ready_and_ends_with_the_run():
+    with FakeUdp() as fake, LiveRobot(fake.node) as live:
+        live.get_moving()
+        link = live.run.feeds["robot/link"]
+        spare = link._spare
+        os.kill(link.process.pid, signal.SIGKILL)
+        until(
+            lambda: live.state.fault == "driver_lost" and not fake.moving and link._spare not in (None, spare)
+        )
+        assert link.process is spare
+    assert not link.process.running and not link._spare.running
+
+
+def test_a_stop_of_the_run_does_not_wait_for_a_device_that_blocks():
+    class Stuck(Device):
+        blocks, blocked = False, False
+
+        def service(self):
+            self.blocked = self.blocks
+            until(lambda: not self.blocks)
+
+    stuck = Stuck()
+    with FakeUdp() as fake, LiveRobot(fake.node, devices=[stuck]) as live:
+        live.get_moving()
+        stuck.blocks = True
+        until(lambda: stuck.blocked and fake.moving)
+        live.run.stop("SIGTERM")
+        until(lambda: not fake.moving)
+        assert live.running
+        stuck.blocks = False
+
+
+def test_a_robot_stops_when_the_one_that_it_follows_loses_its_link():
+    with FakeUdp() as leader, FakeUdp() as fake:
+        wires = {"position": "robot", "velocity": "robot.velocity", "target": "leader"}
+        nodes = {
+            "leader": robot_node(leader.node),
+            "spring": {"type": "impedance", "in": wires, "stiffness": 1},
+        }
+        leader.position = [0.02, 0]
+        with LiveRobot(fake.node, nodes=nodes, command="spring") as live:
+            until(lambda: fake.moving)
+            leader.mute = True
+            until(lambda: not fake.moving and all(state.fault for state in robot_states(live.run)))
