@@ -75,6 +75,10 @@ def main() -> None:
     threading.Thread(target=_quit_with_the_run, args=(minder, chosen.timeout), daemon=True).start()
     with contextlib.suppress(AttributeError, OSError):
         os.nice(-10)
+    if sys.platform == "linux":
+        # Just under the tick's. Without it, a busy computer starves the one process that can stop the robot.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(9))
     gc.freeze()
     minder.serve()
 

@@ -235,3 +235,10 @@ def test_a_robot_stops_when_the_one_that_it_follows_loses_its_link():
             until(lambda: fake.moving)
             leader.mute = True
             until(lambda: not fake.moving and all(state.fault for state in robot_states(live.run)))
+
+
+def test_a_driver_process_has_real_time_priority_where_the_tick_has():
+    with FakeUdp() as fake, LiveRobot(fake.node) as live:
+        live.get_moving()
+        policy = os.sched_getscheduler(live.run.feeds["robot/link"].process.pid)
+        assert policy == os.SCHED_FIFO or not live.run.ticker.timing().realtime_priority
