@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .from_sklearn import from_sklearn
+from .kernel_methods import Grnn, MultiSvr, Nystroem
 from .model import Model
 
 
@@ -20,6 +21,8 @@ class Estimator:
     """From the fitted object, a model in one of the FORMS."""
     keeps_rows: bool = False
     """Its cost grows faster than its rows, so it gets at most `max_rows` of them."""
+    search_rows: int | None = None
+    """The most rows that a search gives it, where the usual number would take too long."""
 
 
 def _least_squares() -> Any:
@@ -62,5 +65,24 @@ ESTIMATORS = {
     ),
     "krr": Estimator(
         _krr, lambda inputs: {"gamma": _gammas(inputs), "alpha": [10, 1, 0.1, 0.01]}, keeps_rows=True
+    ),
+    "nystroem": Estimator(
+        Nystroem,
+        lambda inputs: {"gamma": _gammas(inputs), "alpha": [10, 1, 0.1, 0.01]},
+        Nystroem.export,
+        search_rows=2000,
+    ),
+    "msvr": Estimator(
+        MultiSvr,
+        lambda inputs: {"gamma": _gammas(inputs), "C": [0.3, 3, 20], "epsilon": [0.1]},
+        MultiSvr.export,
+        keeps_rows=True,
+        search_rows=600,
+    ),
+    "grnn": Estimator(
+        Grnn,
+        lambda inputs: {"gamma": [factor / inputs for factor in (1, 2, 4, 8, 16, 32)]},
+        Grnn.export,
+        keeps_rows=True,
     ),
 }

@@ -2,6 +2,7 @@
 
 linear: y = weights (x - centre) + offset
 rbf:    y = weights exp(-|z - points|²) + offset, where z = projection (x - centre)
+grnn:   the same, with the sum divided by that of exp(-|z - points|²)
 """
 
 import math
@@ -88,6 +89,25 @@ def radial(
         y[output] = weighted_sum(weights, output, near) + offset[output] if known else math.nan
 
 
+@kernel
+def nearness_weighted(
+    x: Vector,
+    y: Vector,
+    centre: Vector,
+    projection: Matrix,
+    points: Cube,
+    weights: Matrix,
+    offset: Vector,
+    z: Vector,
+    near: Vector,
+) -> None:
+    project(x, z, centre, projection)
+    similarities(z, points, near)
+    total, known = max(weighted_sum(weights, y.size, near), 1e-300), math.isfinite(z[0])
+    for output in range(y.size):
+        y[output] = weighted_sum(weights, output, near) / total + offset[output] if known else math.nan
+
+
 def padded(rows: Floats) -> Floats:
     """Rows that have a column per point, filled with zeros to whole blocks."""
     filled = aligned_zeros(len(rows), max(1, math.ceil(rows.shape[1] / _BLOCK)) * _BLOCK)
@@ -114,8 +134,9 @@ def bind_linear(model: Model, inputs: int, outputs: int) -> Bound:
 def bind_radial(model: Model, inputs: int, outputs: int) -> Bound:
     projection = model.array("projection", None, inputs)
     points = model.array("points", None, max(len(projection), 1))
-    weights = padded(model.array("weights", outputs, len(points)))
-    return radial.bind(
+    weights, is_mean = model.array("weights", outputs, len(points)), model.info["form"] == "grnn"
+    weights = padded(np.vstack([weights, np.ones(len(points))]) if is_mean else weights)
+    return (nearness_weighted if is_mean else radial).bind(
         centre=model.array("centre", inputs),
         projection=model.array("projection", points.shape[1], inputs),
         points=in_blocks(points),
@@ -126,5 +147,9 @@ def bind_radial(model: Model, inputs: int, outputs: int) -> Bound:
     )
 
 
-FORMS: dict[str, Callable[[Model, int, int], Bound]] = {"linear": bind_linear, "rbf": bind_radial}
+FORMS: dict[str, Callable[[Model, int, int], Bound]] = {
+    "linear": bind_linear,
+    "rbf": bind_radial,
+    "grnn": bind_radial,
+}
 """By a model's `info["form"]`: its kernel, for so many inputs and outputs."""

@@ -30,6 +30,8 @@ class Job:
     """For the report and `--json`. A list of dicts is printed as a table."""
     warnings: list[str] = field(default_factory=list)
     pictures: dict[str, Picture] = field(default_factory=dict)
+    load_unlabelled: Callable[[Sequence[str | Path]], Dataset] = _no_files
+    """Like `load`, for recordings with no labels or markers. It gives all their rows."""
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

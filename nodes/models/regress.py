@@ -14,46 +14,55 @@ from .forms import FORMS
 from .from_sklearn import Affine, after, rescaled
 from .job import Job
 from .model import Model, ModelError
-from .trainable import Supervised
+from .overlap import marks_of
+from .transfer import TRANSFER_ESTIMATORS, TRANSFER_FORMS, Transferring, pooled, require_unseen
 
 SEARCH_ROWS = 1000
 SEARCH_FOLDS = 3
 LINEAR_SEARCH_ROWS = 20_000
 LEAST_ROWS = 10
+NAMES = [*ESTIMATORS, *TRANSFER_ESTIMATORS]
 Positive = Annotated[float, Field(gt=0)]
 Setting = Positive | Annotated[list[Positive], Field(min_length=1, max_length=50)] | None
 
 
-class Regress(Supervised):
+class Regress(Transferring):
     """Estimates `target` from its input, with a model that `myotick fit` makes.
 
     Inputs and targets are scaled by the training rows. A setting that is left out, or given as a list, is
     chosen by a grid search over whole files, trials or blocks of time. The output has the target's channels.
+    With a `library` of earlier sessions the training rows are a calibration, and the estimator is longterm
+    unless it is cnn or cnn34. With `unlabelled` recordings it is dcgan.
     """
 
     type_name = "regress"
     example = {"estimator": "ridge", "model": "force.npz"}
     estimator: str = Field(
         default="ridge",
-        description=f"One of {', '.join(ESTIMATORS)}.",
-        json_schema_extra={"enum": [*ESTIMATORS]},
+        description=f"One of {', '.join(NAMES)}.",
+        json_schema_extra={"enum": [*NAMES]},
     )
-    alpha: Setting = Field(default=None, description="The penalty of ridge and krr.")
-    C: Setting = Field(default=None, description="The cost of an error, for svr.")
+    alpha: Setting = Field(default=None, description="The penalty of ridge, krr and nystroem.")
+    C: Setting = Field(default=None, description="The cost of an error, for svr and msvr.")
     gamma: Setting = Field(default=None, description="Of the kernel exp(-gamma |a - b|²), on scaled inputs.")
-    epsilon: Setting = Field(default=None, description="The error that svr ignores, on scaled targets.")
+    epsilon: Setting = Field(
+        default=None, description="The error that svr and msvr ignore, on scaled targets."
+    )
     scale: Literal["zscore", "minmax", "none"] = Field(
         default="zscore", description="How inputs are scaled. Targets are standardised unless it is none."
     )
     max_rows: int = Field(
-        default=4000, ge=LEAST_ROWS, le=10_000, description="svr and krr take at most so many, evenly spaced."
+        default=4000,
+        ge=LEAST_ROWS,
+        le=10_000,
+        description="svr, krr, msvr and grnn take at most so many, evenly spaced.",
     )
 
     @field_validator("estimator")
     @classmethod
     def _known(cls, name: str) -> str:
-        if name not in ESTIMATORS:
-            raise ValueError(f"unknown estimator '{name}'. {suggest(name, ESTIMATORS)}")
+        if name not in NAMES:
+            raise ValueError(f"unknown estimator '{name}'. {suggest(name, NAMES)}")
         return name
 
     def fit(self, data: Dataset, job: Job) -> Model:
@@ -64,11 +73,24 @@ class Regress(Supervised):
         with threadpool_limits(1, "blas"):
             return self._fit(data, job)
 
+    def repeats_fit(self) -> bool:
+        return self.estimator in ESTIMATORS and not self.library and not self.unlabelled
+
     def _fit(self, data: Dataset, job: Job) -> Model:
-        estimator = ESTIMATORS[self.estimator]
-        data.require_rows(max(LEAST_ROWS, data.input.width + 2 if self.estimator == "linear" else 0))
-        if data.dead.all():
+        if data.dead.all() and len(data) >= LEAST_ROWS:
             raise InputError("every input channel is dead (flat). Check the sensors and the graph.")
+        prepared = self.prepared_library()
+        if (method := self.method(self.estimator, prepared)) in TRANSFER_ESTIMATORS:
+            for name in ("alpha", "C", "gamma", "epsilon"):
+                if getattr(self, name) is not None:
+                    job.warn(f"{method} has no {name}, so that is not used.")
+            return self.fit_transfer(method, prepared, data, job)
+        estimator = ESTIMATORS[self.estimator]
+        if self.pool:
+            require_unseen(marks_of(earlier := job.load(self.library)), data, "a calibration")
+            data = pooled(data, earlier, self.max_rows if estimator.keeps_rows else None)
+            job.entries["rows with the library's"] = len(data)
+        data.require_rows(max(LEAST_ROWS, data.input.width + 2 if self.estimator == "linear" else 0))
         if estimator.keeps_rows and len(data) > self.max_rows:
             job.entries["rows used"] = f"{self.max_rows:,} of {len(data):,}, evenly spaced (max_rows)"
             data = data.thinned(self.max_rows)
@@ -82,9 +104,9 @@ class Regress(Supervised):
 
     def build_fitted(self, setup: Setup, model: Model) -> Step:
         form, target = str(model.info.get("form")), model.signal("target")
-        if form not in FORMS:
+        if form not in (forms := FORMS | TRANSFER_FORMS):
             raise ModelError(f"has the unknown form '{form}'. Upgrade myotick, or run `myotick fit` again.")
-        return Step(FORMS[form](model, setup.input.width, target.width), target.at_rate(setup.input.rate))
+        return Step(forms[form](model, setup.input.width, target.width), target.at_rate(setup.input.rate))
 
     def _input_scaling(self, data: Dataset) -> Affine:
         centre, scale = np.zeros(data.input.width), np.ones(data.input.width)
@@ -118,7 +140,9 @@ class Regress(Supervised):
         estimator, candidates = ESTIMATORS[self.estimator], self._candidates(data)
         if len(candidates) == 1:
             return candidates[0]
-        data = data.thinned(SEARCH_ROWS if estimator.keeps_rows else LINEAR_SEARCH_ROWS)
+        data = data.thinned(
+            estimator.search_rows or (SEARCH_ROWS if estimator.keeps_rows else LINEAR_SEARCH_ROWS)
+        )
         # Two or three trials are usually different tasks, and nothing learned from one foretells the other.
         unit, folds = data.folds(SEARCH_FOLDS, least_trials=4)
         errors, spread = np.zeros(len(candidates)), mean_and_scale(data.y)[1]

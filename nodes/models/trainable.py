@@ -70,6 +70,10 @@ class Trainable(Node):
         """The seconds by which a label's stamps are late."""
         return 0.0
 
+    def repeats_fit(self) -> bool:
+        """`cross_validates`, for a node where that depends on its parameters."""
+        return self.cross_validates
+
     def wants_fit(self) -> bool:
         """False where its parameters already say everything. Such a node overrides `build` too."""
         return True
