@@ -6,16 +6,17 @@ import typer
 
 from ...engine import InputError
 from ..fitting import fit
+from ..fitting.libraries import with_libraries
 from ..fitting.printing import print_fit, showing_progress
 from ..graph_options import GraphArgument, PluginOption, SetOption, StreamOption, chosen_streams, open_graph
 from ..listing import print_warnings
 from ..read_options import RateOption, ReadOption, read_options
 
-_FILE_FLAGS = ("--train", "--test")
+_FILE_FLAGS = ("--train", "--test", "--library", "--unlabelled")
 
 
 def rewrite_arguments(arguments: list[str]) -> list[str]:
-    """Repeats --train or --test before each further file that follows it."""
+    """Repeats a flag such as --train before each further file that follows it."""
     rewritten, flag = [], None
     for argument in arguments:
         if argument.startswith("-"):
@@ -40,6 +41,18 @@ def command(
         list[str] | None,
         typer.Option(metavar="FILE..", help="Recordings to score on. Without any, it cross-validates."),
     ] = None,
+    library: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE..", help="Earlier recordings, or a saved library. --train then calibrates."
+        ),
+    ] = None,
+    save_library: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Prepare the --train files as a library.")
+    ] = None,
+    unlabelled: Annotated[
+        list[str] | None, typer.Option(metavar="FILE..", help="Recordings with no labels, for self-training.")
+    ] = None,
     overrides: SetOption = None,
     nodes: Annotated[
         list[str] | None, typer.Option("--node", metavar="NODE", help="Fit only this node; may repeat.")
@@ -60,6 +73,7 @@ def command(
 ) -> None:
     """Fit a graph's trainable nodes to recordings, and score them on rows they have not seen."""
     graph = open_graph(name, overrides, plugins)
+    graph = with_libraries(graph, nodes, library or (), unlabelled or (), save_library)
     chosen = chosen_streams(streams)
     with showing_progress() as progress:
         result = fit(

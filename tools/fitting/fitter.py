@@ -1,5 +1,6 @@
 """Fits each trainable node in turn, upstream ones first."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -88,6 +89,8 @@ def _job(name: str, gatherer: Gatherer, progress: Callable[[str], None]) -> Job:
     job = Job(
         lambda text: progress(f"{name}: {text}"), lambda paths: gatherer.rows(name, as_takes(paths), job)
     )
+    unlabelled = functools.cache(lambda: gatherer.without_labels(name))
+    job.load_unlabelled = lambda paths: unlabelled().rows(name, as_takes(paths), job)
     return job
 
 
@@ -168,7 +171,7 @@ def _fit_node(
     if unseen:
         job.progress("scoring")
         held_out = validation.on_test_files(node, model, unseen)
-    elif _is_scored(node) and folds > 1 and node.cross_validates:
+    elif _is_scored(node) and folds > 1 and node.repeats_fit():
         held_out = validation.by_folds(node, data, folds, job)
     if held_out:
         job.picture("scores", "estimates", held_out=held_out)

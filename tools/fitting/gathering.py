@@ -86,6 +86,14 @@ class Gatherer:
             raise InputError(f"too little data: 'during' and 'skip' leave no row of {listed(data.files)}.")
         return data.take(chosen)
 
+    def without_labels(self, name: str) -> "Gatherer":
+        """One that asks no file for the node's target or markers."""
+        spec = self.graph.nodes[name]
+        assert spec.node is not None
+        node = spec.node.model_copy(update={"target": None, "markers": None, "during": [], "skip": 0})
+        graph = replace(self.graph, nodes={**self.graph.nodes, name: replace(spec, node=node)})
+        return Gatherer(graph, self._options, self._streams)
+
     def forget(self) -> None:
         self._read.clear()
 
