@@ -1,0 +1,1 @@
+"""Compares the ways to calibrate a `regress` node, all on the same split."""
