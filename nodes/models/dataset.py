@@ -32,7 +32,12 @@ def _in_order(spans: list[Any]) -> list[Any]:
     return spans
 
 
-Spans = Annotated[list[str | tuple[float, float]], BeforeValidator(_as_list), AfterValidator(_in_order)]
+_Span = str | tuple[float, float]
+Spans = Annotated[
+    list[_Span],
+    BeforeValidator(_as_list, json_schema_input_type=_Span | list[_Span]),
+    AfterValidator(_in_order),
+]
 """A parameter that picks rows: markers, globs of them, or [start, end] in seconds. One, or a list."""
 
 
