@@ -174,6 +174,9 @@ def _fit_node(
     elif _is_scored(node) and folds > 1 and node.repeats_fit():
         held_out = validation.by_folds(node, data, folds, job)
     if held_out:
+        # A node that derives its own labels names them in its model.
+        signals = {**model.signals, **held_out.data.signals}
+        held_out = replace(held_out, data=replace(held_out.data, signals=signals))
         job.picture("scores", "estimates", held_out=held_out)
         if held_out.scores["r2"] <= 0:
             job.warn("on held-out rows it does no better than their mean. Do not drive a robot with it.")
