@@ -135,7 +135,7 @@ class VirtualStiffness(Supervised):
         data.require_rows(5 * data.input.width)
         if data.dead.all():
             raise InputError("every input channel is dead (flat). Check the sensors and the graph.")
-        pulls = np.linalg.lstsq(data.x * ~data.dead, data.y)[0].T
+        pulls = np.linalg.lstsq(data.x * ~data.dead, data.y)[0].T.astype(np.float64)
         free = null_space(pulls, self.tolerance).shape[1]
         if not free:
             raise InputError(
