@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from ...engine import InputError
@@ -24,6 +25,17 @@ def _require_png(path: Path | None) -> Path | None:
     if path and path.suffix.lower() != ".png":
         raise InputError(f"--plot writes a PNG, and {path} is not named as one. End the name in .png.")
     return path
+
+
+def number(least: float, most: float, help: str) -> Any:
+    """An option within a range. Unlike typer's own, it refuses NaN."""
+
+    def require_numbers(given: float | list[float] | None) -> float | list[float] | None:
+        if given is not None and np.isnan(given).any():
+            raise typer.BadParameter("nan is not a number.")
+        return given
+
+    return typer.Option(min=least, max=most, help=help, callback=require_numbers)
 
 
 PlotOption = Annotated[
