@@ -39,6 +39,8 @@ class Step:
     """The kernel will end the run by returning DONE."""
     failure: str = ""
     """What to tell the user when the kernel returns FAIL."""
+    warning: str = ""
+    """Told by `check`, and when a run starts."""
 
     @property
     def signals(self) -> tuple[Signal, ...]:

@@ -70,6 +70,12 @@ class Plan:
             self.signals.pop(edge, None)
             self.budgets.pop(edge, None)
 
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{unit.owner}: {unit.step.warning}" for unit in self.units if unit.step and unit.step.warning
+        ]
+
     def check_memory(self, sizes: dict[str, RingSize]) -> None:
         used = {
             unit.name: sum(

@@ -171,6 +171,8 @@ class Run:
                 self._begin()
 
     def _begin(self) -> None:
+        for text in self.plan.warnings:
+            self.journal.add("warning", text=text)
         self._install(self._program(self.plan, None))
         for name, feed in self.feeds.items():
             feed.inbox = Inbox(self.storage.rings[name])

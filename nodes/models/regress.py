@@ -100,13 +100,32 @@ class Regress(Transferring):
         fitted = estimator.make(**settings).fit(_scaled(data.x, scaling), (data.y - mean) / scale)
         model = rescaled(after(scaling, estimator.export(fitted)), scale, mean)
         job.entries |= {"estimator": self.estimator, "settings": settings}
-        return Model(model.arrays, {**model.info, "estimator": self.estimator, "settings": settings})
+        info = {"estimator": self.estimator, "settings": settings, "scale": self.scale}
+        return Model(model.arrays, {**model.info, **info})
 
     def build_fitted(self, setup: Setup, model: Model) -> Step:
         form, target = str(model.info.get("form")), model.signal("target")
         if form not in (forms := FORMS | TRANSFER_FORMS):
             raise ModelError(f"has the unknown form '{form}'. Upgrade myotick, or run `myotick fit` again.")
-        return Step(forms[form](model, setup.input.width, target.width), target.at_rate(setup.input.rate))
+        bound = forms[form](model, setup.input.width, target.width)
+        return Step(bound, target.at_rate(setup.input.rate), warning=self._outdated(model))
+
+    def _outdated(self, model: Model) -> str:
+        """Where the graph asks for another model than the one on disk."""
+        estimator, settings = model.info.get("estimator"), model.info.get("settings")
+        # A graph that only runs a model need not repeat how it was fitted.
+        only_runs = self.target is None and self.estimator == Regress.model_fields["estimator"].default
+        if only_runs or estimator not in NAMES or estimator in ("longterm", "dcgan"):
+            return ""
+        fitted = {"estimator": estimator, "scale": model.info.get("scale")}
+        for key, found in (fitted | (settings if isinstance(settings, dict) else {})).items():
+            asked = getattr(self, key, None)
+            if None not in (asked, found) and found not in (asked if isinstance(asked, list) else [asked]):
+                return (
+                    f"{self.model} was fitted with {key} {found}, and the graph says {asked}. "
+                    "It is used as it is until you run `myotick fit` again."
+                )
+        return ""
 
     def _input_scaling(self, data: Dataset) -> Affine:
         centre, scale = np.zeros(data.input.width), np.ones(data.input.width)

@@ -37,6 +37,8 @@ def command(
             f"only for their keys. Start its stream, or give --input {source}=FILE.",
             file=sys.stderr,
         )
+    for text in plan.warnings:
+        print(f"warning: {text}", file=sys.stderr)
     for reason in filter(None, dict.fromkeys(plan.left_out.values())):
         print(f"warning: {reason} Only `myotick fit` needs it, so a run goes without.", file=sys.stderr)
     print(
