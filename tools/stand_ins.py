@@ -58,6 +58,7 @@ class StandIns:
             raise InputError(
                 f"nothing in {self.path} stands in for a node that leads to '{next(iter(edges))}'."
             )
+        picks = self._less_companions(picks, self._resolve(self._wiring.edge(next(iter(edges)))))
         picks = {e: as_declared(self._wiring.producers[e].node, s, self.path) for e, s in picks.items()}
         self._require_own_columns(picks)
         if all(stream.header.tags.get("node") for stream in picks.values()) and self._recording:
@@ -68,6 +69,15 @@ class StandIns:
             feed = FileFeed(self.path, open_for(node, self.path, self._options, self._open), stream)
             feeds[edge] = node.labelled(feed) if isinstance(node, File) else feed
         return feeds
+
+    def _less_companions(self, picks: Picks, first: Picks) -> Picks:
+        """Where the graph itself pairs this file with others, such as a table of labels, those are read too."""
+        nodes = {edge: self._wiring.producers[edge].node for edge in picks}
+        paths = {e: node.path.resolve() for e, node in nodes.items() if isinstance(node, File) and node.path}
+        if all(paths.get(edge) != self.path.resolve() for edge in first):
+            return picks
+        own = {edge for edge, path in paths.items() if path != self.path.resolve() and path.is_file()}
+        return {edge: stream for edge, stream in picks.items() if edge not in own}
 
     def _resolve(self, edge: str) -> Picks:
         if edge not in self._resolved:

@@ -16,6 +16,7 @@ from ...engine.wiring import Wiring
 from ...nodes.models.dataset import Dataset
 from ...nodes.models.job import Job
 from ...nodes.models.matching import listed
+from ...nodes.models.overlap import files_among, marks_of
 from ...nodes.models.trainable import Supervised, Trainable, attachment_name
 from ..stand_ins import is_outside
 from . import validation
@@ -63,10 +64,12 @@ def fit(
         raise InputError("there is nothing to fit on. Give --train FILE.")
     require_apart(train, test)
     gatherer, fitted = Gatherer(graph, options or ReadOptions(), streams), {}
-    for name in _in_order(wiring, chosen):
+    for name, upstream in _in_order(wiring, chosen).items():
         job = _job(name, gatherer, progress)
         try:
-            fitted[name] = result = _fit_node(gatherer, name, chosen[name], train, test, folds, job)
+            earlier = {n: chosen[n] for n in fitted if n in upstream and chosen[n].repeats_fit()}
+            refit = validation.Refit(gatherer, name, earlier, train) if earlier else None
+            fitted[name] = result = _fit_node(gatherer, name, chosen[name], train, test, folds, job, refit)
             gatherer.graph.files[attachment_name(result.path)] = result.model.to_bytes()
         except GraphError:
             raise
@@ -128,8 +131,8 @@ def _choose(
     return chosen, sorted(trainable.keys() - chosen.keys())
 
 
-def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> list[str]:
-    """Sources and simulated nodes come from the files, so a closed loop is cut at them."""
+def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> dict[str, set[str]]:
+    """Each with those upstream of it. Sources and simulated nodes come from the files, which cuts closed loops."""
     needs = {n: [] if is_outside(wiring.units[n]) else needed for n, needed in wiring.needs().items()}
     before = {}
     for name, node in chosen.items():
@@ -139,7 +142,7 @@ def _in_order(wiring: Wiring, chosen: Mapping[str, Trainable]) -> list[str]:
             raise InputError(f"{place}: {name}: its labels come from its own output. Name the measured ones.")
         before[name] = ordering.upstream(needs, [*needs[name], *offline]) & (chosen.keys() - {name})
     order = ordering.in_order(before)
-    return order + sorted(chosen.keys() - set(order))
+    return {name: before[name] for name in order + sorted(chosen.keys() - set(order))}
 
 
 def _is_scored(node: Trainable) -> bool:
@@ -158,6 +161,7 @@ def _fit_node(
     test: Sequence[Take],
     folds: int,
     job: Job,
+    refit: validation.Refit | None,
 ) -> NodeFit:
     assert node.model is not None
     data = gatherer.rows(name, train, job)
@@ -166,13 +170,17 @@ def _fit_node(
         _check_labels(data, job)
     if unseen:
         _check_scale(data, unseen, job)
+        if "target" in data.values and (seen := files_among(marks_of(data), unseen)):
+            job.warn(
+                f"{listed(seen)} repeats rows of the training files, so the scores are not of unseen data."
+            )
     job.progress("fitting")
     model, held_out = node.train(data, job), None
     if unseen:
         job.progress("scoring")
         held_out = validation.on_test_files(node, model, unseen)
     elif _is_scored(node) and folds > 1 and node.repeats_fit():
-        held_out = validation.by_folds(node, data, folds, job)
+        held_out = validation.by_folds(node, data, folds, job, refit)
     if held_out:
         # A node that derives its own labels names them in its model.
         signals = {**model.signals, **held_out.data.signals}

@@ -1,6 +1,6 @@
 """Runs a graph over files, to get the very rows that one of its nodes would be given live."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -94,8 +94,9 @@ class Gatherer:
         graph = replace(self.graph, nodes={**self.graph.nodes, name: replace(spec, node=node)})
         return Gatherer(graph, self._options, self._streams)
 
-    def forget(self) -> None:
-        self._read.clear()
+    def forget(self, names: Collection[str] | None = None) -> None:
+        """Drops the rows read for these nodes, by default all."""
+        self._read = {key: rows for key, rows in self._read.items() if names and key[0] not in names}
 
     def _run(self, name: str, node: Trainable, path: Path, job: Job) -> Dataset:
         ports = {port: edge for port, edge in self.graph.nodes[name].inputs.items() if edge}

@@ -1,16 +1,19 @@
 """Scores a node on rows that it was not fitted on."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...engine import InputError, Signal
-from ...nodes.models.dataset import Dataset, Floats
+from ...nodes.models.dataset import Dataset, Floats, Mask
 from ...nodes.models.job import Job
 from ...nodes.models.model import Model
 from ...nodes.models.scores import scores
-from ...nodes.models.trainable import Trainable
+from ...nodes.models.trainable import Trainable, attachment_name
+from .gathering import Gatherer
+from .takes import Take
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,57 @@ def on_test_files(node: Trainable, model: Model, test: Dataset) -> HeldOut | Non
     return _held_out("test files", test, *compared) if compared else None
 
 
-def by_folds(node: Trainable, data: Dataset, most: int, job: Job) -> HeldOut | None:
+@dataclass(frozen=True)
+class Refit:
+    """Gives a node's rows as they would be had the trainable nodes upstream of it never seen a fold."""
+
+    gatherer: Gatherer
+    name: str
+    upstream: Mapping[str, Trainable]
+    """In the order of fitting."""
+    takes: Sequence[Take]
+
+    def rows(self, data: Dataset, train: Mask, job: Job) -> Dataset:
+        files, quiet = self.gatherer.graph.files, Job(job.progress)
+        # Only the first one's rows depend on no other's model.
+        final, dependent = dict(files), [*self.upstream, self.name][1:]
+        self.gatherer.forget(dependent)
+        try:
+            for name, node in self.upstream.items():
+                assert node.model is not None
+                own = self.gatherer.rows(name, self.takes, quiet)
+                try:
+                    model = node.train(own.take(~_is_held_out(own, data, train)), quiet)
+                    files[attachment_name(node.model)] = model.to_bytes()
+                except InputError:
+                    job.warn(f"'{name}' cannot be fitted without one of the folds, so it has seen that one.")
+            again = self.gatherer.rows(self.name, self.takes, quiet)
+        except InputError:
+            again = None
+        finally:
+            files.update(final)
+            self.gatherer.forget(dependent)
+        if again is None or not np.array_equal(again.times, data.times):
+            job.warn(
+                "the nodes upstream cannot be fitted without one of the folds, so they have seen that one."
+            )
+            return data
+        return again
+
+
+def _is_held_out(other: Dataset, data: Dataset, train: Mask) -> Mask:
+    """Which of another node's rows lie in a file, or between two rows, that `train` leaves out of `data`."""
+    held = np.zeros(len(other), bool)
+    for file in np.unique(data.file):
+        own, rows = data.file == file, other.file == file
+        outside = float(train[own].any())
+        held[rows] = np.interp(other.times[rows], data.times[own], train[own], outside, outside) == 0
+    return held
+
+
+def by_folds(
+    node: Trainable, data: Dataset, most: int, job: Job, refit: Refit | None = None
+) -> HeldOut | None:
     """Fits again without each fold, search and all, and estimates that fold."""
     unit, folds = data.folds(most)
     pieces = []
@@ -76,12 +129,13 @@ def by_folds(node: Trainable, data: Dataset, most: int, job: Job) -> HeldOut | N
         prefix = f"validating, fold {number} of {len(folds)}"
         job.progress(prefix)
         quiet = Job(lambda text, prefix=prefix: job.progress(f"{prefix}: {text}"), job.load)
+        given = refit.rows(data, fold.train, job) if refit else data
         try:
-            model = node.train(data.take(fold.train), quiet)
+            model = node.train(given.take(fold.train), quiet)
         except InputError as error:
             job.warn(f"it could not be validated, since without one fold there is this fault: {error}")
             return None
-        if not (compared := node.compare(model, data.take(fold.test))):
+        if not (compared := node.compare(model, given.take(fold.test))):
             return None
         pieces.append((np.flatnonzero(fold.test), *compared))
     if not pieces:

@@ -245,3 +245,56 @@ def test_a_column_of_numbers_can_mark_the_trials(tmp_path):
     settings = {"guess.markers": "block", "guess.during": ["1", "3"]}
     result = fit("g.yaml", "t.csv", overrides=settings, save=False).nodes["guess"]
     assert (result.rows, result.held_out.method) == (200, "2 folds of whole trials")
+
+
+@pytest.mark.parametrize("files", [["a.csv"], ["a.csv", "b.csv", "c.csv"]])
+def test_nodes_upstream_never_see_the_held_out_fold(tmp_path, files):
+    from sklearn.decomposition import PCA
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    graph = GRAPH.replace("in: z,", "in: pca,") + "  pca: {type: pca, in: z, components: 2, model: p.npz}"
+    (tmp_path / "g.yaml").write_text(graph)
+    result = fit("g.yaml", files, plots=False)
+    held_out = result.nodes["guess"].held_out
+    x, y = (np.concatenate(part) for part in zip(*map(features, range(len(files))), strict=True))
+    for train, test in held_out.data.folds(5)[1]:
+        pipeline = make_pipeline(StandardScaler(), PCA(2), LinearRegression()).fit(x[train], y[train])
+        np.testing.assert_allclose(held_out.estimated[test, 0], pipeline.predict(x[test]), atol=1e-9)
+    np.testing.assert_allclose(load_model("models/z.npz").arrays["zero"], x.mean(axis=0))
+
+
+def test_a_model_of_another_kind_than_the_graph_says_gets_a_warning(cli):
+    ridge = ["--set", "guess.estimator=ridge", "--set", "guess.alpha=[1,2]"]
+    assert cli("fit", "g.yaml", "--train", "a.csv", "--no-plots", *ridge).status == 0
+    for command in ("run", "check"):
+        for changes, words in (
+            (ridge, ""),
+            ([], "estimator ridge, and the graph says linear"),
+            ([*ridge[:3], "guess.alpha=5"], "and the graph says 5"),
+            ([*ridge, "--set", "guess.scale=none"], "scale zscore"),
+        ):
+            done = cli(command, "g.yaml", "--input", "data=c.csv", *changes)
+            assert done.status == 0 and words in done.err and ("was fitted with" in done.err) == bool(words)
+
+
+def test_training_rows_in_another_format_do_not_pass_for_unseen(tmp_path):
+    write(tmp_path / "copy.csv", table(0)[:300])
+    warnings = fit("g.yaml", "a.csv", ["b.csv", "copy.csv"], save=False).nodes["guess"].job.warnings
+    assert [text.split(" repeats rows")[0] for text in warnings] == ["copy.csv"]
+
+
+def test_labels_may_lie_in_a_file_of_their_own(tmp_path):
+    rows = np.column_stack([np.arange(400) / 100, table(0)])
+    write(tmp_path / "emg.csv", rows[:, :4], "time,e0,e1,e2")
+    write(tmp_path / "force.csv", rows[:, [0, 4]], "time,F")
+    nodes = {name: {"type": "file", "path": f"{name}.csv"} for name in ("emg", "force")}
+    nodes["guess"] = {
+        "type": "regress",
+        "in": "emg",
+        "target": "force",
+        "estimator": "linear",
+        "model": "m.npz",
+    }
+    held_out = fit({"nodes": nodes}, "emg.csv@:3", "emg.csv@3:", save=False).nodes["guess"].held_out
+    np.testing.assert_allclose(held_out.estimated[:, 0], rows[300:, 4], atol=1e-9)
