@@ -1,6 +1,7 @@
 """The `mqtt_control` node: parameters changed from afar while a graph runs."""
 
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from pathlib import PurePath
 from typing import Any, Literal, get_args, get_origin
@@ -80,6 +81,9 @@ class ControlFeed(Feed):
         super().__init__(node.describe(setup))
         self._node, self._name, self._stopping = node, setup.name, False
         self._requests = deque[dict[str, Any]]()
+        # Designing filters takes a while, and must not hold up a robot's supervisor or the recorder.
+        self._builder = ThreadPoolExecutor(1, "mqtt changes")
+        self._work: Future[None] | None = None
         self.refusals = Refusals(setup.name, node.topic)
         self.link = Link(setup.name, node, node.topic, Subscription(node.topic, self._receive))
 
@@ -98,8 +102,23 @@ class ControlFeed(Feed):
     def service(self) -> None:
         self.link.tell(self.run.journal)
         self.refusals.tell(self.run.journal)
-        # One at a time, so that a flood of requests starves no other device.
-        for _ in range(len(self._requests) if self._stopping else min(len(self._requests), 1)):
+        if self._work is None or self._work.done():
+            if self._work:
+                self._work.result()
+            self._work = self._builder.submit(self._answer_waiting) if self._requests else None
+
+    def stopping(self, reason: str) -> None:
+        self._stopping = True
+        self.refusals.tell_totals(self.run.journal)
+
+    def close(self) -> None:
+        self._stopping = True
+        self._builder.shutdown()
+        self._answer_waiting()
+        self.link.close()
+
+    def _answer_waiting(self) -> None:
+        while self._requests:
             request = self._requests.popleft()
             try:
                 self._change(request["set"])
@@ -107,13 +126,6 @@ class ControlFeed(Feed):
             except MyotickError as error:
                 self._reply(request, ok=False, error=payloads.plain(str(error)))
                 self.refusals.add("its change was refused, as the reply explains")
-
-    def stopping(self, reason: str) -> None:
-        self._stopping = True
-        self.refusals.tell_totals(self.run.journal)
-
-    def close(self) -> None:
-        self.link.close()
 
     def _change(self, changes: dict[str, Any]) -> None:
         if self._stopping:
@@ -132,7 +144,6 @@ class ControlFeed(Feed):
         self.run.set(changes)
         told = " ".join(f"{key}={orjson.dumps(value).decode()}" for key, value in changes.items())[:200]
         self.inbox.put([self.run.time], [marker_code(told)])
-        self.run.journal.say(f"{self._name}: set {told}")
 
     def _receive(self, payload: bytes, retained: bool) -> None:
         request = {}

@@ -16,7 +16,7 @@ from ...engine.plan import Plan
 from ...engine.wiring import Wiring
 from ...nodes.models.model import Model, ModelError, begins_as_model
 from ...nodes.models.scores import METRICS
-from ..listing import is_journal
+from ..listing import counted, is_journal
 from ..moments import Moments
 from ..status import short_time
 
@@ -187,21 +187,12 @@ def _models(recording: Recording, history: History) -> None:
 
 
 def _messages(recording: Recording, history: History) -> None:
-    before = recording.start["graph"]["nodes"]
-    for event in recording.events:
-        text = event.get("text")
-        if event["kind"] == "change":
-            text, before = _difference(before, event["graph"]["nodes"]), event["graph"]["nodes"]
-        if text:
-            history.messages.append((event["tick"] / recording.tick_rate, str(event["kind"]), str(text)))
-
-
-def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
-    changes = [f"{name} removed" for name in old if name not in new]
-    for name, node in new.items():
-        if name not in old:
-            changes.append(f"{name} added")
-            continue
-        changed = [key for key in node if node[key] != old[name].get(key)]
-        changes += [f"{name}.{key}: {_shown(old[name].get(key))} → {_shown(node[key])}" for key in changed]
-    return "; ".join(changes) or "no parameter differs"
+    history.messages = [
+        (event["tick"] / recording.tick_rate, str(event["kind"]), str(event["text"]))
+        for event in recording.events
+        if event.get("text")
+    ]
+    if others := [
+        text for _, kind, text in history.messages if kind == "warning" and text not in history.faults
+    ]:
+        history.faults.append(f"The run gave {counted(len(others), 'warning')}. The first: {others[0]}")

@@ -70,7 +70,7 @@ def test_our_recording_shows_its_graph_scores_changes_and_safety_events(cli, ses
     assert page.tags.count("img") == 1
     for text in (
         f"{r2:.4g}",
-        "assist.gain: 0.1 → 0.2",
+        "set assist.gain=0.2",
         "stop_input",
         "arm stopped at 1.500 s",
         "max_command",
