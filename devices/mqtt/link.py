@@ -187,7 +187,8 @@ class Link:
             """Passes each message on as it is read, so that none waits and grows old."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                if subscription and isinstance(item.payload, bytes | bytearray):
+                # amqtt also sends a new client what it retains for the topics of others.
+                if subscription and item.topic.matches(subscription.topic):
                     subscription.receive(bytes(item.payload), item.retain)
 
         return aiomqtt.Client(

@@ -19,12 +19,12 @@ def kind(request):
     return request.param
 
 
-@pytest.fixture(scope="module")
-def broker(kind, tmp_path_factory):
+@pytest.fixture
+def broker(kind, tmp_path_factory, stack):
     broker = kind(tmp_path_factory.mktemp("broker"))
     broker.start()
-    yield broker
-    broker.stop()
+    stack.callback(broker.stop)
+    return broker
 
 
 @pytest.fixture
