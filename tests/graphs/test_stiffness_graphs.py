@@ -58,8 +58,13 @@ def run_and_replay(cli, graph, edges, *settings):
 def test_liang(cli):
     fitted = calibrate(cli, "liang_calibrate", "liang_control", "hand", "repeats=1")
     assert fitted["held_out"]["r2"] > 0.7
-    error, gains = run_and_replay(cli, "liang_control", ["error", "gains"], "sweep=0.3", "phase=6")
-    assert np.abs(error[7000:]).max() < np.abs(error[:6000]).max() / 2
+    (relaxed, _), (tense, gains) = (
+        run_and_replay(
+            cli, "liang_control", ["error", "gains"], "sweep=0.3", "phase=5", f"efforts=[{effort}]"
+        )
+        for effort in (0, 0.35)
+    )
+    assert tense.std() < relaxed.std() / 2
     assert (gains >= [15, 8]).all() and (gains <= [120, 60]).all()
 
 

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from myotick.engine import ArrayFeed, InputError
 from myotick.nodes.models.dataset import Dataset
 from myotick.nodes.stiffness.incremental import IncrementalStiffness
+from support import real_data
 from support.models import fitted_parameters
 from support.nodes import column, noise, refusal, run_node
 
@@ -54,6 +55,14 @@ def test_the_amfm_envelope_against_scipy():
 def test_energy_separation_stays_finite(x):
     found = column("energy_separation", x)
     assert len(found) == 37 and np.isfinite(found).all() and (found >= 0).all()
+
+
+def test_both_envelopes_agree_on_a_real_armband():
+    table = np.genfromtxt(real_data("grip/07.csv"), delimiter=",", names=True, max_rows=6000)
+    emg = np.column_stack([table[f"emg{index}"] for index in range(8)])
+    fast, amfm = (run_node(kind, emg, sample_rate=200).values for kind in ("fast_envelope", "amfm_envelope"))
+    assert np.isfinite(fast).all() and np.isfinite(amfm).all()
+    assert np.corrcoef(fast[-5000:].sum(axis=1), amfm[-5000:].sum(axis=1))[0, 1] > 0.9
 
 
 def test_envelopes_keep_units_and_name_their_own_parameters():
