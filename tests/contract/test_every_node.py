@@ -195,7 +195,7 @@ def test_it_does_not_hide_a_broken_input_from_a_robot(example, bad):
 
         def spoil(given, broken=broken):
             values = np.array(given["values"], float)
-            values[(times_of(given) >= 1) & (given is broken)] = bad
+            values.reshape(len(values), -1)[(times_of(given) >= 1) & (given is broken), 0] = bad
             return {"values": values}
 
         times, values = example.outputs(change=spoil)[0]

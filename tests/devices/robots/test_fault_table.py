@@ -16,7 +16,7 @@ import pytest
 
 from myotick.devices.lsl.config import load_lsl
 from myotick.devices.robots.supervisor import arm_robots, stop_robots
-from myotick.engine import Collector, load_plugin
+from myotick.engine import Collector, Device, load_plugin
 from support import MYOTICK, brokers, live_robot
 from support.live_robot import COMMAND, TICK, LiveRobot, robot_node
 from support.robots import PATIENCE, FakeKuka, FakeLabRig, FakeRos, FakeUdp, FakeZaber, until
@@ -161,6 +161,25 @@ def test_a_fault_in_the_run(rigs, buttons, driver, fault):
     assert np.isfinite(getattr(fake, "commands", [])).all()
 
 
+@pytest.mark.parametrize("driver", [*HARDWARE, "mujoco"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_ctrl_c_and_sigterm(driver, name, folder):
+    class Interrupter(Device):
+        def service(self):
+            if fake.moving and not self.run.reason:
+                signal.raise_signal(getattr(signal, name))
+
+    with fake_of(driver, folder) as fake:
+        if fake.plugin:
+            load_plugin(fake.plugin)
+        live = LiveRobot(fake.node, devices=[fake] * (driver == "mujoco") + [Interrupter()])
+        live.run.end_tick = PATIENCE * TICK
+        with pytest.raises(KeyboardInterrupt):
+            live.run.run()
+        until(lambda: not fake.moving, "the stop at the device")
+    assert live.state.state == "ended" and not live.state.faults
+
+
 @contextlib.contextmanager
 def at_a_terminal(node, folder, *options):
     """`myotick run --arm` in a process group of its own, with a pty as its input."""
@@ -205,9 +224,8 @@ def engine(driver, folder):
         yield engine
 
 
-@pytest.mark.parametrize("driver", HARDWARE)
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_ctrl_c_and_sigterm_are_clean_stops(engine, name):
+@pytest.mark.parametrize(("driver", "name"), [("udp", "SIGINT"), ("lab", "SIGTERM")])
+def test_a_signal_to_the_whole_process_group_is_a_clean_stop(engine, name):
     engine.signal(getattr(signal, name))
     assert engine.status() == 0
     until(lambda: not engine.fake.moving, "the stop at the device")
@@ -236,15 +254,13 @@ def test_the_stop_key_then_a_frozen_engine_then_a_killed_one(engine):
     assert engine.status() == -signal.SIGKILL
 
 
-@pytest.mark.parametrize("cause", ["key", "SIGINT", "SIGTERM"])
-def test_mujoco_at_a_terminal(folder, cause):
-    saved = folder / f"{cause}.npy"
+def test_the_stop_key_with_mujoco(folder):
+    saved = folder / "torques.npy"
     with at_a_terminal(MUJOCO, folder, "--save", f"robot/guard={saved}") as engine:
         until(lambda: engine.said("overruns"), "the first status line")
-        if cause == "key":
-            engine.press(" ")
-            until(lambda: engine.said("the space bar"))
-        engine.signal(signal.SIGTERM if cause == "SIGTERM" else signal.SIGINT)
-        assert engine.status() == (cause == "key")
+        engine.press(" ")
+        until(lambda: engine.said("the space bar"))
+        engine.signal(signal.SIGINT)
+        assert engine.status() == 1
     torques = np.load(saved)
     assert torques.any() and not torques[-1].any()
