@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, cast, get_args
 
 from pydantic import AfterValidator, BaseModel, ValidationError, ValidationInfo
 
@@ -79,13 +79,13 @@ def _attempt(model: type[Model], data: Any, context: Any) -> tuple[Model | None,
         return None, error.errors(include_url=False)
 
 
-def _find(item: Item, location: Sequence[str | int]) -> tuple[Item, tuple[str | int, ...]]:
+def _find(item: Item, location: Sequence[Any]) -> tuple[Item, tuple[str | int, ...]]:
     """The item that an error is about. Pydantic's locations also hold the names of union members."""
     path = []
     for step in location:
         in_list = isinstance(item.value, list) and isinstance(step, int) and step < len(item.value)
         if in_list or (isinstance(item.value, dict) and step in item.value):
-            item = item.value[step]
+            item = cast(Any, item.value)[step]
             path.append(step)
     return item, tuple(path)
 
@@ -96,7 +96,7 @@ def _nested_fields(annotation: Any) -> dict[str, Any]:
     return dict(annotation.model_fields)
 
 
-def _explain(model: type[BaseModel], error: Any, item: Item, path: tuple[str | int, ...]) -> str:
+def _explain(model: type[BaseModel], error: Any, item: Item, path: tuple[Any, ...]) -> str:
     where = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).lstrip(".")
     last, fields = str(error["loc"][-1]) if error["loc"] else "", dict(model.model_fields)
     for step in path if error["type"] == "missing" else path[:-1]:

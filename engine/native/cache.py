@@ -13,6 +13,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import platformdirs
+from numba.core import config
 
 from . import compiler
 from .fingerprint import fingerprint
@@ -41,13 +42,13 @@ def load_or_compile(kernel: Kernel) -> int:
         stored = compiler.compile_kernel(kernel, symbol)
         compiled_here.append(kernel.name)
         _write(path, *stored)
-    return _link(symbol, *stored)
+    return _link(symbol, stored[0], stored[1])
 
 
 @cache
 def _toolchain() -> str:
     _start_llvm()
-    settings: Any = numba.config
+    settings: Any = config
     processor = (settings.CPU_NAME or llvm.get_host_cpu_name(), settings.CPU_FEATURES, _host_features())
     options = (repr(JIT_OPTIONS), settings.BOUNDSCHECK, settings.ENABLE_AVX, int(settings.OPT))
     system = (numba.__version__, sys.version_info[:2], sys.platform, platform.machine())
@@ -103,4 +104,5 @@ def _link(symbol: str, code: bytes, needed: list[str]) -> int:
 def _register_numba_symbols() -> None:
     from numba.core.registry import cpu_target
 
-    cpu_target.target_context.refresh()
+    context: Any = cpu_target.target_context
+    context.refresh()

@@ -19,7 +19,8 @@ INT64 = ir.IntType(64)
 def compile_kernel(kernel: Kernel, symbol: str) -> tuple[bytes, list[str]]:
     """The object code, and the outside symbols that it needs."""
     signature = tuple(_numba_type(argument.kind) for argument in kernel.arguments)
-    jit: Any = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **JIT_OPTIONS)
+    options: dict[str, Any] = JIT_OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    jit: Any = numba.njit([signature], **options)
     try:
         result = jit(kernel.function).overloads[signature]
     except NumbaError as error:

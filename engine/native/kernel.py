@@ -162,5 +162,5 @@ class Call:
         value = self.values[argument.name]
         if not argument.kind.ndim:
             return value.item()
-        memory = (ctypes.c_char * value.nbytes).from_address(int(self.frame[argument.slot]))
-        return np.frombuffer(memory, value.dtype).reshape(value.shape)
+        memory: Any = (ctypes.c_char * value.nbytes).from_address(int(self.frame[argument.slot]))
+        return np.frombuffer(memoryview(memory), value.dtype).reshape(value.shape)

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +30,10 @@ def graph_figure(plan: Plan) -> Figure:
         _draw_arrow(axes, layout, arrow)
     for box in layout.boxes.values():
         corner = (box.x - _HALF_WIDTH, box.row - _HALF_HEIGHT)
-        colours = {"facecolor": "#dcebfa" if box.is_device else "#f5f7fa", "edgecolor": _FORWARD}
+        colours: dict[str, Any] = {
+            "facecolor": "#dcebfa" if box.is_device else "#f5f7fa",
+            "edgecolor": _FORWARD,
+        }
         axes.add_patch(
             FancyBboxPatch(
                 corner, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT, "round,pad=0,rounding_size=0.04", **colours
