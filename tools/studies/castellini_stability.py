@@ -121,13 +121,12 @@ def growth(loop: Loop, damping: float, gain: float) -> float:
             **joint._asdict(),
         }
     nodes["leader"]["push"] = "tap"
-    times, values = run_graph(
-        load({"tick": loop.rate, "nodes": nodes}), outputs=["link.to_follower"], duration=seconds
-    )["link.to_follower"]
+    graph, edge = load({"tick": loop.rate, "nodes": nodes}), "link.to_follower"
+    torque = run_graph(graph, outputs=[edge], duration=seconds)[edge].values[:, 0]
     # Differences drop any steady torque. Only what lies between rounding and overflow is of use.
-    size = np.abs(np.diff(values[:, 0]))
+    size = np.trim_zeros(np.abs(np.diff(torque)), "f")
     later = np.maximum.accumulate(size[::-1])[::-1]
-    usable = (np.maximum.accumulate(size) < 1e30) & (later > 1e-10 * size[times[1:] < 0.2 + loop.delay].max())
+    usable = (np.maximum.accumulate(size) < 1e30) & (later > 1e-10 * size[:10].max())
     third = max(int(usable.sum()) // 3, 1)
     return math.log(size[2 * third : 3 * third].max() / size[third : 2 * third].max()) * loop.rate / third
 
