@@ -50,8 +50,13 @@ def measure(settings: Settings) -> Iterator[Figure]:
 
 
 def _run(graph: Path, duration: float, *options: str) -> dict[str, Any]:
+    return measured_process("run", graph, "--duration", duration, *options)
+
+
+def measured_process(*arguments: object) -> dict[str, Any]:
+    """A whole `myotick` command's seconds, peak megabytes and kernels compiled."""
     began = time.perf_counter()
-    command = [sys.executable, "-c", _RUN, "run", str(graph), "--duration", str(duration), *options]
+    command = [sys.executable, "-c", _RUN, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RunError(f"a benchmark's run failed: {done.stderr}")
