@@ -19,15 +19,16 @@ _MSVR_TOLERANCE = 1e-7
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """Between each row of `a` and each of `b`. Both may be stacks of matrices."""
     distances = a @ (-2 * np.swapaxes(b, -1, -2))
-    distances += np.sum(a * a, axis=-1)[..., :, None]
-    distances += np.sum(b * b, axis=-1)[..., None, :]
+    distances += np.einsum("...i,...i", a, a)[..., :, None]
+    distances += np.einsum("...i,...i", b, b)[..., None, :]
     return np.maximum(distances, 0, out=distances)
 
 
 def rbf(a: Floats, b: Floats) -> Floats:
     """exp(-|a - b|²)"""
-    distances = np.minimum(squared_distances(a, b), FAR)
-    return np.exp(-distances, out=distances)
+    distances = squared_distances(a, b)
+    np.minimum(distances, FAR, out=distances)
+    return np.exp(np.negative(distances, out=distances), out=distances)
 
 
 def evenly(count: int, most: int) -> np.ndarray:

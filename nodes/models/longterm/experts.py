@@ -14,6 +14,7 @@ from ..kernel_methods import rbf
 from ..model import Model, damaged
 
 POINTS = 64
+_CACHED_ROWS = 512
 
 
 class Experts(NamedTuple):
@@ -62,11 +63,12 @@ class Experts(NamedTuple):
 
     def each(self, x: Floats) -> Floats:
         """Experts by rows by outputs."""
-        estimates = np.empty((len(self.scale), len(x), self.offset.shape[1]))
-        for index, (scale, shift, points, weights, slopes, offset) in enumerate(zip(*self, strict=True)):
-            z = scale * x + shift
-            estimates[index] = rbf(z, points) @ weights + z @ slopes + offset
-        return estimates
+        estimates, many = [], max(_CACHED_ROWS // len(x), 1)
+        for first in range(0, len(self.scale), many):
+            scale, shift, points, weights, slopes, offset = (array[first : first + many] for array in self)
+            z = scale[:, None] * x + shift[:, None]
+            estimates.append(rbf(z, points) @ weights + z @ slopes + offset[:, None])
+        return np.concatenate(estimates)
 
     def to_model(self, share: float = 1.0) -> Model:
         """Its output is `share` times the sum of the experts'."""

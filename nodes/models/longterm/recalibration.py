@@ -29,6 +29,8 @@ _LEAST_ODDS, _MOST_ODDS = 0.1, 10.0
 """On the library, from where its experts foretell none of the calibration to where they foretell all."""
 _INDEPENDENT_SECONDS = 0.5
 _GAMMA, _LINEAR, _GAIN = 0.4, 0.15, 0.1
+_GAMMAS_ALONE = [0.02, 0.08, 0.3, 1.0]
+_LEAST_SHARE = 0.01
 _NOISES = np.array([0.002, 0.015, 0.05, 0.12])
 """Variance of the noise times seconds, so that rows at any rate weigh the same."""
 
@@ -49,18 +51,20 @@ def recalibrate(library: Library, data: Dataset, ring: int, job: Job) -> Model:
     errors, foretold = _held_out_errors(library, data.thinned(_EVIDENCE_ROWS), ring, seconds)
     evidence = min(seconds / _INDEPENDENT_SECONDS, 60) / 2
     odds = max(_MOST_ODDS * foretold, _LEAST_ODDS)
-    trust = _normalised(np.log([[1.0], [odds]]) - evidence * np.log(errors + 1e-300))
+    chances = np.log([*[1 / len(_GAMMAS_ALONE)] * len(_GAMMAS_ALONE), odds])[:, None]
+    trust = _normalised(chances - evidence * np.log(errors + 1e-300))
     data = data.thinned(_MOST_ROWS)
     job.progress(f"recalibrating on {len(data):,} rows")
-    prior = _prior(library, data, ring)
-    parts = []
-    for row, chosen in zip(trust, (None, prior), strict=True):
-        if row.sum() > 0.01:
-            noise = np.exp(row @ np.log(_NOISES) / row.sum()) * len(data) / seconds
-            parts.append((row.sum(), _posterior(chosen, data, np.array([noise]), library.label_scale)[0]))
+    prior, parts = _prior(library, data, ring), []
+    for weights, gammas, chosen in ((trust[:-1], _GAMMAS_ALONE, None), (trust[-1:], [_GAMMA], prior)):
+        if (share := weights.sum()) > _LEAST_SHARE:
+            gamma = np.exp(weights.sum(axis=1) @ np.log(gammas) / share)
+            noise = np.exp(weights.sum(axis=0) @ np.log(_NOISES) / share) * len(data) / seconds
+            (found,) = _posterior(chosen, data, gamma, np.array([noise]), library.label_scale)
+            parts.append((share, _as_experts(chosen, data, gamma, found)))
     total = sum(share for share, _ in parts)
-    experts = _combined(prior, data, [(share / total, part) for share, part in parts])
-    _report(job, prior, data, errors, float(trust[1].sum()))
+    experts = Experts.joined([part.times(np.full_like(part.offset, share / total)) for share, part in parts])
+    _report(job, prior, data, errors, float(trust[-1].sum()))
     return experts.to_model()
 
 
@@ -80,7 +84,7 @@ def _normalised(logarithms: Floats) -> Floats:
 
 def _prior(library: Library, data: Dataset, ring: int) -> _Prior:
     few, channels = data.thinned(_SCREENING_ROWS), np.arange(data.input.width)
-    stored, resting = library.experts, library.resting_at(few.y)
+    stored, resting, unit = library.experts, library.resting_at(few.y), library.label_scale
     turns = np.arange(ring) - (ring - 1) // 2
     chances = 1 / np.where(turns, np.abs(turns), np.inf)
     chances = np.where(turns, (1 - _UNTURNED) * chances / (chances.sum() or 1), _UNTURNED)
@@ -92,7 +96,7 @@ def _prior(library: Library, data: Dataset, ring: int) -> _Prior:
         usual, scale = turned.shift + turned.scale * resting[:, order], turned.scale * ~data.dead
         for shift in (np.where(data.dead, usual, turned.shift), usual - scale * data.x.mean(axis=0)):
             experts = turned._replace(scale=scale, shift=shift)
-            misses = (experts.each(few.x) - few.y) / library.label_scale
+            misses = (experts.each(few.x) - few.y) / unit
             # An offset is soon learned, so it counts for little.
             misfit = np.sum(misses.var(axis=1) + 0.1 * misses.mean(axis=1) ** 2, axis=1)
             scores = np.log(chance) - _SHARPNESS / 2 * np.log(misfit + 1e-12)
@@ -115,17 +119,20 @@ class _Posterior(NamedTuple):
     offset: Floats
 
 
-def _own_kernel(data: Dataset, x: Floats) -> Floats:
-    scale, shift = standardising(data, _GAMMA)
+def _own_kernel(data: Dataset, gamma: float, x: Floats) -> Floats:
+    scale, shift = standardising(data, gamma)
     z, points = scale * x + shift, scale * data.x + shift
-    return rbf(z, points) + _LINEAR * z @ points.T
+    # With this factor gamma changes only how far the function may bend, and not how steep it may be.
+    return _GAMMA / gamma * (rbf(z, points) + _LINEAR * z @ points.T)
 
 
-def _posterior(prior: _Prior | None, data: Dataset, noises: Floats, unit: float) -> list[_Posterior]:
+def _posterior(
+    prior: _Prior | None, data: Dataset, gamma: float, noises: Floats, unit: float
+) -> list[_Posterior]:
     """For each variance of the noise. The experts vary by multiples of `unit`."""
     from scipy.linalg import cho_factor, cho_solve
 
-    kernel, outputs = _own_kernel(data, data.x) + 1, data.y.shape[1]
+    kernel, outputs = _own_kernel(data, gamma, data.x) + 1, data.y.shape[1]
     shares = prior.shares if prior else np.zeros(0)
     each = prior.experts.each(data.x) if prior else np.zeros((0, *data.y.shape))
     mean = np.tensordot(shares, each, 1)
@@ -150,19 +157,23 @@ def _posterior(prior: _Prior | None, data: Dataset, noises: Floats, unit: float)
 
 
 def _held_out_errors(library: Library, data: Dataset, ring: int, seconds: float) -> tuple[Floats, float]:
-    """Squared errors without the library and with it, by noise, and the variance that the experts explain.
+    """Squared errors by kernel, the library's last, and by noise; and the variance that the experts explain.
 
     All is learned again without each block.
     """
     misses = []
-    errors, block = np.zeros((2, len(_NOISES))), np.arange(len(data)) * _BLOCKS // len(data)
+    errors, block = (
+        np.zeros((len(_GAMMAS_ALONE) + 1, len(_NOISES))),
+        np.arange(len(data)) * _BLOCKS // len(data),
+    )
     for held in range(_BLOCKS):
         train, test = data.take(block != held), data.take(block == held)
-        prior, kernel = _prior(library, train, ring), _own_kernel(train, test.x)
+        prior = _prior(library, train, ring)
         each = prior.experts.each(test.x)
         misses.append(np.tensordot(prior.shares, each, 1) - test.y)
-        for row, chosen in enumerate((None, prior)):
-            fits = _posterior(chosen, train, _NOISES * len(data) / seconds, library.label_scale)
+        for row, (chosen, gamma) in enumerate([*((None, g) for g in _GAMMAS_ALONE), (prior, _GAMMA)]):
+            kernel = _own_kernel(train, gamma, test.x)
+            fits = _posterior(chosen, train, gamma, _NOISES * len(data) / seconds, library.label_scale)
             for column, (factors, duals, offset) in enumerate(fits):
                 estimate = np.einsum("ea,era->ra", factors, each[: len(factors)]) + kernel @ duals + offset
                 errors[row, column] += np.sum((estimate - test.y) ** 2) / len(data)
@@ -173,23 +184,21 @@ def _variance(data: Dataset) -> float:
     return float(data.y.var(axis=0).sum()) or 1e-300
 
 
-def _combined(prior: _Prior, data: Dataset, parts: list[tuple[float, _Posterior]]) -> Experts:
+def _as_experts(prior: _Prior | None, data: Dataset, gamma: float, found: _Posterior) -> Experts:
     """The calibration's rows become experts too, so that one kernel runs it all."""
-    scale, shift = standardising(data, _GAMMA)
-    groups = -(-len(data) // POINTS)
-    points, duals = np.zeros((groups * POINTS, len(scale))), np.zeros((groups * POINTS, data.y.shape[1]))
-    points[: len(data)] = scale * data.x + shift
-    duals[: len(data)] = sum(share * part.duals for share, part in parts)
-    points, duals = points.reshape(groups, POINTS, -1), duals.reshape(groups, POINTS, -1)
-    offset = np.tile(sum(share * part.offset for share, part in parts) / groups, (groups, 1))
-    scales, shifts = np.tile(scale, (groups, 1)), np.tile(shift, (groups, 1))
-    own = Experts(scales, shifts, points, duals, _LINEAR * points.swapaxes(1, 2) @ duals, offset)
-    borrowed = [prior.experts.times(share * part.factors) for share, part in parts if len(part.factors)]
-    return Experts.joined([own, *borrowed])
+    scale, shift = standardising(data, gamma)
+    spare = -len(data) % POINTS
+    points, duals = (
+        np.pad(rows, [(0, spare), (0, 0)]).reshape(-1, POINTS, rows.shape[1])
+        for rows in (scale * data.x + shift, _GAMMA / gamma * found.duals)
+    )
+    scale, shift, offset = (np.tile(row, (len(points), 1)) for row in (scale, shift, found.offset))
+    own = Experts(scale, shift, points, duals, _LINEAR * points.swapaxes(1, 2) @ duals, offset / len(points))
+    return Experts.joined([own, prior.experts.times(found.factors)]) if prior else own
 
 
 def _report(job: Job, prior: _Prior, data: Dataset, errors: Floats, trust: float) -> None:
-    alone, helped = 1 - errors.min(axis=1) / _variance(data)
+    alone, helped = 1 - np.array([errors[:-1].min(), errors[-1].min()]) / _variance(data)
     turns, which = np.unique(prior.origins[:, 1], return_inverse=True)
     job.entries |= {
         "R² on held-out quarters of the calibration": {"alone": alone, "with the library": helped},
