@@ -123,8 +123,8 @@ class Link(Supervisor):
         self.stop_asked()
         self._ending = True
         try:
-            if self.process and not self.process.end(2 + 4 * self._driver.timeout):
-                self._messages.append({"unstopped": "its driver did not end, and was killed"})
+            if not self._end_process() and self._link[native.ARMINGS] and not self._stop_by_spare():
+                self._messages.append({"unstopped": "its driver process died or froze"})
             self._pass_on_messages()
         finally:
             if self._spare:
@@ -144,6 +144,22 @@ class Link(Supervisor):
         brief = Brief(self._secret, self.run.arm, self._watchdog, patience, armings, armings > 0)
         self.process, self._spare = self._spare or DriverProcess(self._driver, self._socket), None
         self.process.begin(brief, self._hear)
+
+    def _end_process(self) -> bool:
+        frozen = self._link[native.SILENT] and self._linked
+        return not self.process or self.process.end(
+            _FROZEN_SECONDS if frozen else 2 + 4 * self._driver.timeout
+        )
+
+    def _stop_by_spare(self) -> bool:
+        self._pass_on_messages()
+        self._answered.clear()
+        self._launch()
+        self._answered.wait(_CONNECT_SECONDS)
+        stopped = any("linked" in message for message in list(self._messages))
+        self._linked = False
+        self._end_process()
+        return stopped
 
     def _keep_a_spare(self) -> None:
         """Starting Python takes far longer than a robot may go on with no driver."""

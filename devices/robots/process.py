@@ -63,11 +63,11 @@ class DriverProcess:
         self._write("quit")
 
     def end(self, patience: float) -> bool:
-        """False where it had to be killed."""
+        """False where it failed, or had to be killed."""
         self.ask_to_quit()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(patience)
-        if killed := self.running:
+        if self.running:
             self._process.kill()
             self._process.wait()
         assert self._process.stdin and self._process.stdout
@@ -77,7 +77,7 @@ class DriverProcess:
             self._process.stdout.close()
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        return not killed
+        return self._process.returncode == 0
 
     def _write(self, line: str) -> None:
         assert self._process.stdin

@@ -242,3 +242,14 @@ def test_a_driver_process_has_real_time_priority_where_the_tick_has():
         live.get_moving()
         policy = os.sched_getscheduler(live.run.feeds["robot/link"].process.pid)
         assert policy == os.SCHED_FIFO or not live.run.ticker.timing().realtime_priority
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_run_that_ends_just_as_its_driver_fails_still_stops_the_robot(number):
+    with FakeUdp() as fake:
+        live = LiveRobot(fake.node)
+        with live.run as run:
+            until(lambda: run.step(5) or fake.moving)
+            os.kill(run.feeds["robot/link"].process.pid, number)
+        until(lambda: not fake.moving)
+    assert "did not confirm" not in live.said
