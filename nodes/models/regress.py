@@ -115,7 +115,12 @@ class Regress(Transferring):
         estimator, settings = model.info.get("estimator"), model.info.get("settings")
         # A graph that only runs a model need not repeat how it was fitted.
         only_runs = self.target is None and self.estimator == Regress.model_fields["estimator"].default
-        if only_runs or estimator not in NAMES or estimator in ("longterm", "dcgan"):
+        if (
+            only_runs
+            or estimator not in NAMES
+            or estimator in ("longterm", "dcgan")
+            or model.info.get("adapted")
+        ):
             return ""
         fitted = {"estimator": estimator, "scale": model.info.get("scale")}
         for key, found in (fitted | (settings if isinstance(settings, dict) else {})).items():

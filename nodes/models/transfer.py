@@ -165,7 +165,10 @@ class Transferring(Supervised):
             with seeded(self.seed):
                 progress = lambda text: job.progress(f"fine-tuning: {text}")  # noqa: E731
                 model = tune(Network.stored_in(prepared, *widths), data, self.steps, progress).to_model()
-        return Model({**model.arrays, "seen": prepared.arrays["seen"]}, {**model.info, "estimator": method})
+        return Model(
+            {**model.arrays, "seen": prepared.arrays["seen"]},
+            {**model.info, "estimator": method, "adapted": True},
+        )
 
     def self_train(self, data: Dataset, unlabelled: Floats, job: Job) -> Model:
         transforms = [self.transform] if self.transform else TRANSFORMS

@@ -30,7 +30,7 @@ Progress = Callable[[str], None]
 
 
 def command(
-    people: Annotated[int, typer.Option(min=2, max=50, help="Each has the others as a library.")] = 6,
+    people: Annotated[int, typer.Option(min=2, max=50, help="Each has the others as a library.")] = 4,
     methods: Annotated[
         str | None, typer.Option(metavar="NAME,NAME..", help="As for `myotick compare`; by default all.")
     ] = None,
@@ -97,7 +97,7 @@ def _together(sessions: Sequence[Dataset]) -> Dataset:
 
 
 def _five_motions(sessions: Sequence[Dataset], chosen: Sequence[str], progress: Progress) -> list[Row]:
-    if not (alone := [name for name in chosen if METHODS[name].uses == "calibration"]):
+    if not (alone := [name for name in chosen if name in ("ridge", "svr", "krr", "grnn", "msvr")]):
         return []
     rows = compare(_NODE, [([split(s, 4 * _LAP, None) for s in sessions], Others(None))], alone, progress)
     return [
