@@ -85,25 +85,8 @@ def radial(
     similarities(z, points, near)
     # A missing input must not pass for a point that is merely far from all the others.
     known = math.isfinite(z[0])
-    for output in range(y.size):
-        y[output] = weighted_sum(weights, output, near) + offset[output] if known else math.nan
-
-
-@kernel
-def nearness_weighted(
-    x: Vector,
-    y: Vector,
-    centre: Vector,
-    projection: Matrix,
-    points: Cube,
-    weights: Matrix,
-    offset: Vector,
-    z: Vector,
-    near: Vector,
-) -> None:
-    project(x, z, centre, projection)
-    similarities(z, points, near)
-    total, known = max(weighted_sum(weights, y.size, near), 1e-300), math.isfinite(z[0])
+    # A row of weights past the outputs' makes the sum a mean, for grnn.
+    total = max(weighted_sum(weights, y.size, near), 1e-300) if weights.shape[0] > y.size else 1.0
     for output in range(y.size):
         y[output] = weighted_sum(weights, output, near) / total + offset[output] if known else math.nan
 
@@ -136,7 +119,7 @@ def bind_radial(model: Model, inputs: int, outputs: int) -> Bound:
     points = model.array("points", None, max(len(projection), 1))
     weights, is_mean = model.array("weights", outputs, len(points)), model.info["form"] == "grnn"
     weights = padded(np.vstack([weights, np.ones(len(points))]) if is_mean else weights)
-    return (nearness_weighted if is_mean else radial).bind(
+    return radial.bind(
         centre=model.array("centre", inputs),
         projection=model.array("projection", points.shape[1], inputs),
         points=in_blocks(points),

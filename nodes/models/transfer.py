@@ -171,7 +171,7 @@ class Transferring(Supervised):
         )
 
     def self_train(self, data: Dataset, unlabelled: Floats, job: Job) -> Model:
-        transforms = [self.transform] if self.transform else TRANSFORMS
+        transforms = (self.transform,) if self.transform else TRANSFORMS
         synthesis = dcgan.Synthesis(transforms, self.synthetic, self.similarity)
         with seeded(self.seed):
             model = dcgan.self_train(data, unlabelled, synthesis, self.steps, self.seed, job).to_model()

@@ -6,6 +6,8 @@ or as its `example_inputs` say. One that needs more, such as a fitted model, get
 
     parameters(folder) -> dict    added to `example`; may write files in `folder`
     inputs(rng, rows) -> dict     for each port, an array of samples by channels, or keywords of ArrayFeed
+
+A type with several kernels gets a further file, `TYPE.VARIANT.py`, for each.
 """
 
 import runpy
@@ -25,6 +27,7 @@ from myotick.engine.wiring import Wiring
 RATE, ROWS = 1000.0, 6000
 TYPES = {name: kind for name, kind in sorted(node_types().items()) if kind.__module__.startswith("myotick.")}
 COMPUTING = [name for name, kind in TYPES.items() if kind.__module__.startswith("myotick.nodes.")]
+COMPUTING += sorted(path.stem for path in (Path(__file__).parent / "examples").glob("*.*.py"))
 # For safety these act once a tick on whatever has arrived, so only a second run must be the same.
 READ_THE_NEWEST_ROW = {"sim_arm", "sim_joint", "sim_stage"}
 # Ports on which a value that is not finite may leave the output finite. docs/safety.md names them.
@@ -36,7 +39,7 @@ HIDES |= {("passivity_leader", "received"), ("passivity_follower", "received")}
 class Example:
     def __init__(self, name, folder):
         self.name = name
-        self.kind = kind = TYPES[name]
+        self.kind = kind = TYPES[name.partition(".")[0]]
         path = Path(__file__).parent / "examples" / f"{name}.py"
         special = runpy.run_path(str(path)) if path.exists() else {}
         self.parameters = kind.example | special.get("parameters", lambda _: {})(folder)
