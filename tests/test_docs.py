@@ -46,3 +46,34 @@ def test_the_plugins_page(cli):
     np.testing.assert_allclose(peaks[-1], fallen.max(axis=0))
     without = myotick_process("check", "peaks.yaml")
     assert without.returncode == 2 and "--plugin" in without.stderr
+
+
+def test_the_tutorial(cli):
+    assert not write_named(blocks("tutorial.md", "yaml"))
+    for command in "".join(blocks("tutorial.md", "sh")).splitlines():
+        result = cli(*shlex.split(command)[1:])
+        assert result.status == 0, result.err
+    time, position = np.loadtxt("path.csv", delimiter=",", skiprows=1).T
+    assert np.corrcoef(position[time > 4], np.sin(2 * np.pi * (time[time > 4] - 1) / 8))[0, 1] > 0.9
+
+
+def test_the_node_reference_is_current():
+    # In a process of its own, since other tests declare node types.
+    assert myotick_process("nodes", "--markdown", encoding="utf-8", env={"PYTHONUTF8": "1"}).stdout == (
+        ROOT / "docs" / "nodes.md"
+    ).read_text("utf-8"), "run: myotick nodes --markdown > docs/nodes.md"
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    pages = sorted((ROOT / "docs").glob("*.md"))
+    linked = {}
+    for page in [ROOT / "README.md", *pages]:
+        links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+        linked[page.name] = {page.parent / target for target, _ in links}
+        for target, anchor in links:
+            path = page.parent / target if target else page
+            assert path.is_file(), f"{page.name} links to {target}"
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert not anchor or anchor in anchors, f"{page.name} links to {target}#{anchor}"
+    assert set(pages) <= linked["README.md"]
