@@ -3,9 +3,11 @@
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
+from numpy.typing import ArrayLike, NDArray
 
 from .kernel import Vector, helper
 from .memory import instruction
@@ -13,6 +15,12 @@ from .memory import instruction
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
+
+
+def as_lanes(table: ArrayLike) -> NDArray[np.float64]:
+    """The table transposed and padded with zeros, so that `load` gives one column of eight of its rows."""
+    columns = np.asarray(table, np.float64).T
+    return np.pad(columns, [(0, 0), (0, -columns.shape[1] % LANES)])
 
 
 class _LanesType(types.Type):
@@ -51,15 +59,15 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.none(array, types.int64, _lanes), emit
 
 
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, LANES)(ir.Undefined), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+
 @instruction
 def spread(_: Any, number: Any) -> Any:
     """One number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), values[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
-
-    return _lanes(types.float64), emit
+    return _lanes(types.float64), lambda context, builder, signature, values: _spread(builder, values[0])
 
 
 @instruction
@@ -99,10 +107,8 @@ def kept_if(_: Any, value: Any, least: Any, witness: Any) -> Any:
 def _masked(context: Any, builder: Any, signature: Any, values: Any, *stored: Any) -> Any:
     """Loads, or stores, only the lanes that lie within the row."""
     row = context.make_array(signature.args[0])(context, builder, values[0])
-    indices = ir.VectorType(row.nitems.type, LANES)
-    left = builder.insert_element(indices(ir.Undefined), builder.sub(row.nitems, values[1]), _INDEX(0))
-    left = builder.shuffle_vector(left, left, ir.VectorType(_INDEX, LANES)(None))
-    mask = builder.icmp_signed("<", indices(list(range(LANES))), left)
+    left = _spread(builder, builder.sub(row.nitems, values[1]))
+    mask = builder.icmp_signed("<", left.type(list(range(LANES))), left)
     arguments = [*stored, _cell(context, builder, signature, values), _INDEX(8), mask]
     arguments += [] if stored else [_VECTOR(None)]
     shape = ir.FunctionType(ir.VoidType() if stored else _VECTOR, [argument.type for argument in arguments])
@@ -138,16 +144,30 @@ def store_row(row: Vector, start: int, value: Any) -> None:
         _store_part(row, start, value)
 
 
+@instruction
+def root(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        shape = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{LANES}f64"), values
+        )
+
+    return _lanes(_lanes), emit
+
+
 def _define(operation: Any, name: str) -> None:
+    """Either side may also be one float for every lane."""
+
     @instruction
     def combine(_: Any, left: Any, right: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda context, builder, signature, values: getattr(builder, name)(
-            *values
-        )
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, name)(*(v if v.type == _VECTOR else _spread(builder, v) for v in values))
+
+        return _lanes(left, right), emit
 
     @overload(operation)
     def _(left: Any, right: Any) -> Any:
-        if left == _lanes and right == _lanes:
+        if _lanes in (left, right) and {left, right} <= {_lanes, types.float64}:
 
             def implementation(left: Any, right: Any) -> Any:
                 return combine(left, right)
@@ -158,3 +178,4 @@ def _define(operation: Any, name: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

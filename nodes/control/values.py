@@ -14,7 +14,7 @@ Positive = Annotated[float, Field(gt=0)]
 Rate = Annotated[float, Field(ge=1, le=limits.RATE)]
 
 # State this small is on its way to the denormals, which are a hundred times slower.
-_SILENT = 1e-100
+SILENT = 1e-100
 
 
 @helper
@@ -24,7 +24,7 @@ def finite_or(value: float, fallback: float) -> float:
 
 @helper
 def flushed(value: float) -> float:
-    return 0.0 if abs(value) < _SILENT else value
+    return 0.0 if abs(value) < SILENT else value
 
 
 @helper

@@ -4,7 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Cube, Field, Ints, Node, ParameterError, Setup, Signal, Vector, helper, limits
+from ...engine import (
+    Cube,
+    Field,
+    Ints,
+    Node,
+    ParameterError,
+    Setup,
+    Signal,
+    Vector,
+    aligned_zeros,
+    helper,
+    limits,
+)
+from ...engine.native.lanes import LANES, load, load_row, store, store_row
 
 
 class Windowed(Node):
@@ -53,7 +66,7 @@ def sum_state(terms: int, columns: int) -> dict[str, Any]:
     """The arguments of `slide_sum`, for sums of that many terms."""
     return {
         "sums": np.zeros(columns),
-        "blocks": np.zeros((3, terms // 2 + 2, columns)),
+        "blocks": aligned_zeros(3, terms // 2 + 2, columns + -columns % LANES),
         "cursor": np.zeros(2, np.int64),
     }
 
@@ -69,11 +82,13 @@ def slide_sum(sums: Vector, blocks: Cube, cursor: Ints, terms: int) -> None:
     fresh, head, whole = blocks[current, row], blocks[current, size + 1], blocks[last, size + 1]
     tail, shorter = blocks[last, size - 1 - row], blocks[last, size - row]
     rest = blocks[oldest, row + 1 - terms % 2]
-    for column in range(sums.size):
-        fresh[column] = sums[column]
-        head[column] = head[column] + sums[column] if row else sums[column]
-        tail[column] += shorter[column]
-        sums[column] = rest[column] + whole[column] + head[column]
+    for first in range(0, sums.size, LANES):
+        term = load_row(sums, first)
+        total = load(head, first) + term if row else term
+        store(fresh, first, term)
+        store(head, first, total)
+        store(tail, first, load(tail, first) + load(shorter, first))
+        store_row(sums, first, load(rest, first) + load(whole, first) + total)
     if row + 1 < size:
         cursor[1] = row + 1
     else:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...engine import Ints, helper
+from ...engine import Ints, Vector, helper
 from ..maths.portable import log
 
 # The constants of SplitMix64.
@@ -35,14 +35,34 @@ def uniform(state: Ints) -> float:
 
 
 @helper
-def normal_pair(state: Ints) -> tuple[float, float]:
-    """Two independent standard normal values, by Marsaglia's polar method."""
+def _point_in_circle(state: Ints) -> tuple[float, float]:
     while True:
         x, y = 2.0 * uniform(state) - 1.0, 2.0 * uniform(state) - 1.0
-        square = x * x + y * y
-        if 0.0 < square < 1.0:
-            scale = math.sqrt(-2.0 * log(square) / square)
-            return x * scale, y * scale
+        if 0.0 < x * x + y * y < 1.0:
+            return x, y
+
+
+@helper
+def _as_normal(x: float, y: float) -> tuple[float, float]:
+    square = x * x + y * y
+    scale = math.sqrt(-2.0 * log(square) / square)
+    return x * scale, y * scale
+
+
+@helper
+def normal_pair(state: Ints) -> tuple[float, float]:
+    """Two independent standard normal values, by Marsaglia's polar method."""
+    x, y = _point_in_circle(state)
+    return _as_normal(x, y)
+
+
+@helper
+def fill_normal_pairs(state: Ints, first: Vector, second: Vector) -> None:
+    """The values of `normal_pair` called for each index in turn, with the costly part vectorised."""
+    for index in range(first.size):
+        first[index], second[index] = _point_in_circle(state)
+    for index in range(first.size):
+        first[index], second[index] = _as_normal(first[index], second[index])
 
 
 @helper

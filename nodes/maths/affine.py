@@ -1,9 +1,7 @@
 """A matrix times each row."""
 
-import numpy as np
-
 from ...engine import Field, Matrix, Node, ParameterError, Setup, Signal, Step, Vector, kernel
-from ...engine.native.lanes import LANES, load, load_row, spread, store_row
+from ...engine.native.lanes import LANES, as_lanes, load, load_row, spread, store_row
 
 
 @kernel
@@ -38,6 +36,7 @@ class Affine(Node):
                 )
         if self.channels is not None and len(self.channels) != outputs:
             raise ParameterError("channels", f"give {outputs} names, one for each row of weights.")
-        columns = np.pad(np.transpose(self.weights), [(0, 0), (0, -outputs % LANES)])
-        bound = affine.bind(columns=columns, offset=setup.per_channel("offset", self.offset, outputs))
+        bound = affine.bind(
+            columns=as_lanes(self.weights), offset=setup.per_channel("offset", self.offset, outputs)
+        )
         return Step(bound, Signal.of(self.channels or outputs, setup.input.rate, self.unit))

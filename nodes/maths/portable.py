@@ -14,7 +14,11 @@ _ROOT_HALF = 0.7071067811865476
 @helper
 def log(x: float) -> float:
     """The natural logarithm of a positive, finite number, within a few ulp."""
-    fraction, exponent = math.frexp(x)
+    # As math.frexp, which is a call that stops a loop from being vectorised.
+    tiny = x < 2.0**-1022
+    bits = np.float64(x * 2.0**54 if tiny else x).view(np.int64)
+    exponent = (bits >> 52) - (1076 if tiny else 1022)
+    fraction = float(np.int64(bits & (2**52 - 1) | 1022 << 52).view(np.float64))
     if fraction < _ROOT_HALF:
         fraction, exponent = 2.0 * fraction, exponent - 1
     ratio = (fraction - 1.0) / (fraction + 1.0)

@@ -1,14 +1,15 @@
 """Surface EMG from a ring of electrodes over simulated muscles."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...engine import Field, Ints, Matrix, ParameterError, Setup, Signal, Step, Vector, helper, kernel
-from ..control.values import clamp, finite_or, flushed, smoothing
-from ..generators.random import normal_pair
+from ...engine.native.lanes import LANES, as_lanes, kept_if, load, load_row, root, spread, store, store_row
+from ..control.values import SILENT, clamp, finite_or, flushed, smoothing
+from ..generators.random import fill_normal_pairs
 from ..maths.portable import sin_turns
 from .person import Identity, PersonPart, round_the_limb, saturating, traits
 
@@ -17,27 +18,44 @@ _DRIVE_CENTRE, _DRIVE_Q = 33.0, 0.6
 _DRIVE_KNEE = 0.35
 _LOOSE_HUM, _LOOSE_NOISE, _LOOSE_JOLT = 0.5, 0.05, 2.0
 """What a loose electrode gives, in mV."""
-# Columns of `sites`, which describes each electrode, and of its `state`.
+# Rows of `sites`, which describes the electrodes, and of their `state`. Each electrode has a column.
 _GAIN, _BEND, _LOW, _HIGH, _SHARED_AT_REST, _SHARED_GROWTH, _HUM_SINE, _HUM_COSINE, _OFF_AT = range(9)
 _BAND_1, _BAND_2, _SLOW, _SMOOTH_1, _SMOOTH_2, _JOLT = range(6)
 
 
 @helper
-def _with_common_drive(own: float, common: float, share: float, band: Vector, state: Vector) -> float:
+def _eight(table: Matrix, row: int, first: int) -> Any:
+    return load(table, row * table.shape[1] + first)
+
+
+@helper
+def _keep(state: Matrix, row: int, first: int, value: Any) -> Any:
+    store(state, row * state.shape[1] + first, value)
+    return value
+
+
+@helper
+def _with_common_drive(own: Any, common: Any, share: Any, band: Vector, state: Matrix, first: int) -> Any:
     """Swaps a share of white noise's power near the band's centre for the common drive. It stays white."""
-    swap = math.sqrt(share) * common - (1.0 - math.sqrt(1.0 - share)) * own
-    passed = band[0] * swap + state[_BAND_1]
-    state[_BAND_1] = flushed(state[_BAND_2] - band[1] * passed)
-    state[_BAND_2] = -band[0] * swap - band[2] * passed
+    swap = root(share) * common - (1.0 - root(1.0 - share)) * own
+    passed = band[0] * swap + _eight(state, _BAND_1, first)
+    ringing = _eight(state, _BAND_2, first) - band[1] * passed
+    _keep(state, _BAND_1, first, kept_if(ringing, spread(SILENT), ringing))
+    _keep(state, _BAND_2, first, -band[0] * swap - band[2] * passed)
     return own + passed
 
 
 @helper
-def _shaped(white: float, site: Vector, state: Vector) -> float:
-    state[_SLOW] += site[_LOW] * (white - state[_SLOW])
-    state[_SMOOTH_1] += site[_HIGH] * (white - state[_SLOW] - state[_SMOOTH_1])
-    state[_SMOOTH_2] += site[_HIGH] * (state[_SMOOTH_1] - state[_SMOOTH_2])
-    return state[_SMOOTH_2]
+def _smoothed(value: Any, pace: Any, state: Matrix, row: int, first: int) -> Any:
+    before = _eight(state, row, first)
+    return _keep(state, row, first, before + pace * (value - before))
+
+
+@helper
+def _shaped(white: Any, sites: Matrix, state: Matrix, first: int) -> Any:
+    fast = white - _smoothed(white, _eight(sites, _LOW, first), state, _SLOW, first)
+    pace = _eight(sites, _HIGH, first)
+    return _smoothed(_smoothed(fast, pace, state, _SMOOTH_1, first), pace, state, _SMOOTH_2, first)
 
 
 @kernel
@@ -46,7 +64,7 @@ def sense_emg(
     y: Vector,
     state: Matrix,
     sources: Vector,
-    drives: Vector,
+    normals: Matrix,
     random: Ints,
     sites: Matrix,
     pickup: Matrix,
@@ -61,30 +79,34 @@ def sense_emg(
     settling: float,
     time: float,
 ) -> None:
-    for drive in range(0, drives.size, 2):
-        drives[drive], drives[drive + 1] = normal_pair(random)
-    for channel in range(y.size):
-        site, level, common = sites[channel], 0.0, 0.0
+    # The first pairs are the drives. Each later one is an electrode's own signal, and its amplifier's noise.
+    fill_normal_pairs(random, normals[0], normals[1])
+    own, hiss = normals[0, _DRIVES // 2 :], normals[1, _DRIVES // 2 :]
+    for first in range(0, y.size, LANES):
+        level = common = spread(0.0)
         for muscle in range(activation.size):
-            level += pickup[channel, muscle] * clamp(finite_or(activation[muscle], 0.0), 0.0, 1.0)
-        for drive in range(drives.size):
-            common += loadings[channel, drive] * drives[drive]
-        own, y[channel] = normal_pair(random)
-        share = site[_SHARED_AT_REST] + site[_SHARED_GROWTH] * saturating(level, _DRIVE_KNEE)
-        white = _with_common_drive(own, common, share, band, state[channel])
-        amplitude = site[_GAIN] * level * (1.0 + site[_BEND] * (level - 1.0))
-        sources[channel] = amplitude * _shaped(white, site, state[channel])
+            level = level + _eight(pickup, muscle, first) * clamp(
+                finite_or(activation[muscle], 0.0), 0.0, 1.0
+            )
+        for drive in range(_DRIVES):
+            common = common + _eight(loadings, drive, first) * normals[drive % 2, drive // 2]
+        growth = _eight(sites, _SHARED_GROWTH, first) * saturating(level, _DRIVE_KNEE)
+        share = _eight(sites, _SHARED_AT_REST, first) + growth
+        white = _with_common_drive(load_row(own, first), common, share, band, state, first)
+        amplitude = _eight(sites, _GAIN, first) * level * (1.0 + _eight(sites, _BEND, first) * (level - 1.0))
+        store_row(sources, first, amplitude * _shaped(white, sites, state, first))
     sine = sin_turns(mains * time) + third * sin_turns(3 * mains * time)
     cosine = sin_turns(mains * time + 0.25)
     for channel in range(y.size):
-        site = sites[channel]
-        picked_up = site[_HUM_SINE] * sine + site[_HUM_COSINE] * cosine
-        if time >= site[_OFF_AT]:
-            y[channel] = loose * (_LOOSE_NOISE * y[channel] + _LOOSE_HUM * picked_up + state[channel, _JOLT])
-            state[channel, _JOLT] = flushed((1.0 - settling) * state[channel, _JOLT])
+        picked_up = sites[_HUM_SINE, channel] * sine + sites[_HUM_COSINE, channel] * cosine
+        if time >= sites[_OFF_AT, channel]:
+            y[channel] = loose * (
+                _LOOSE_NOISE * hiss[channel] + _LOOSE_HUM * picked_up + state[_JOLT, channel]
+            )
+            state[_JOLT, channel] = flushed((1.0 - settling) * state[_JOLT, channel])
         else:
-            beside = sources[channel - 1] + sources[(channel + 1) % y.size] if y.size > 1 else 0.0
-            y[channel] = sources[channel] + crosstalk * beside + noise * y[channel] + hum * picked_up
+            beside = sources[channel - 1] + sources[channel + 1 - y.size] if y.size > 1 else 0.0
+            y[channel] = sources[channel] + crosstalk * beside + noise * hiss[channel] + hum * picked_up
 
 
 class MuscleEmg(PersonPart):
@@ -128,13 +150,13 @@ class MuscleEmg(PersonPart):
         state = np.zeros((count, 6))
         state[:, _JOLT] = _LOOSE_JOLT
         bound = sense_emg.bind(
-            state=state,
+            state=as_lanes(state),
             sources=np.zeros(count),
-            drives=np.zeros(_DRIVES),
+            normals=np.zeros((2, _DRIVES // 2 + count)),
             random=self.random_state(setup, self.day),
-            sites=self._sites(body, today),
-            pickup=pickup / pickup.sum(axis=1, keepdims=True),
-            loadings=loadings / np.linalg.norm(loadings, axis=1, keepdims=True),
+            sites=as_lanes(self._sites(body, today)),
+            pickup=as_lanes(pickup / pickup.sum(axis=1, keepdims=True)),
+            loadings=as_lanes(loadings / np.linalg.norm(loadings, axis=1, keepdims=True)),
             band=_resonator(self.rate),
             crosstalk=self.crosstalk,
             noise=self.noise,

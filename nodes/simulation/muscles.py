@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engine import Field, Ints, Matrix, ParameterError, Setup, Signal, Step, Vector, kernel
+from ...engine.native.lanes import LANES, as_lanes, load, spread, store_row
 from ..control.values import NotNegative, Rate, axis_names, clamp, finite_or, smoothing
 from .person import PersonPart, saturating, traits, wander
 
@@ -55,9 +56,13 @@ def contract(
     variation: float,
 ) -> None:
     muscles, pairs = active.size, active.size // 2
-    for index in range(drifts.size):
-        kind = _SINGLE if index < muscles else _PAIR if index < muscles + pairs else _WHOLE
-        drifts[index] = wander(drifts[index], paces[kind], random)
+    single, paired = paces[_SINGLE], paces[_PAIR]
+    # A loop for each kind, so that its pace is worked out once.
+    for index in range(muscles):
+        drifts[index] = wander(drifts[index], single, random)
+    for index in range(muscles, muscles + pairs):
+        drifts[index] = wander(drifts[index], paired, random)
+    drifts[-1] = wander(drifts[-1], paces[_WHOLE], random)
     push = 0.0
     for axis in range(intent.size):
         push += min(abs(finite_or(intent[axis], 0.0)) / strength, 1.0) ** 2
@@ -69,7 +74,9 @@ def contract(
             wanted += tuning[muscle, axis] * clamp(
                 finite_or(intent[axis], 0.0), -10 * strength, 10 * strength
             )
-        unsteady = 1.0 + variation * (drifts[-1] + 0.7 * drifts[muscles + muscle % pairs])
+        unsteady = 1.0 + variation * (
+            drifts[-1] + 0.7 * drifts[muscle + (muscles if muscle < pairs else pairs)]
+        )
         drive = max(wanted, 0.0) + shares[muscle] * held * max(unsteady, 0.1)
         drive = clamp(drive * (1.0 + 0.3 * variation * drifts[muscle]), 0.0, 1.0)
         active[muscle] += paces[_RISE if drive > active[muscle] else _FALL] * (drive - active[muscle])
@@ -77,15 +84,15 @@ def contract(
         activation[muscle] = active[muscle]
         total += active[muscle] / shares[muscle]
     level[0] = total / muscles
-    for axis in range(force.size):
-        net = stiff = viscous = 0.0
-        for muscle in range(muscles):
-            net += pulls[axis, muscle] * tension[muscle]
-            stiff += bracing[axis, muscle] * saturating(tension[muscle], _STIFFNESS_KNEE)
-            viscous += bracing[axis, muscle] * saturating(tension[muscle], _DAMPING_KNEE)
-        force[axis] = net
-        stiffness[axis] = ranges[0, 0] + (ranges[0, 1] - ranges[0, 0]) * stiff
-        damping[axis] = ranges[1, 0] + (ranges[1, 1] - ranges[1, 0]) * viscous
+    net = stiff = viscous = spread(0.0)
+    for muscle in range(muscles):
+        braces = load(bracing, muscle * LANES)
+        net = net + load(pulls, muscle * LANES) * tension[muscle]
+        stiff = stiff + braces * saturating(tension[muscle], _STIFFNESS_KNEE)
+        viscous = viscous + braces * saturating(tension[muscle], _DAMPING_KNEE)
+    store_row(force, 0, net)
+    store_row(stiffness, 0, ranges[0, 0] + (ranges[0, 1] - ranges[0, 0]) * stiff)
+    store_row(damping, 0, ranges[1, 0] + (ranges[1, 1] - ranges[1, 0]) * viscous)
 
 
 class SimulatedMuscles(PersonPart):
@@ -179,6 +186,6 @@ def _anatomy(
     return {
         "tuning": (np.linalg.solve(lines * sizes @ lines.T, directions) * weaker / forces).T,
         "shares": np.tile(body.uniform(0.85, 1.05, pairs), 2) * weaker / forces,
-        "pulls": directions * forces,
-        "bracing": bracing / bracing.sum(axis=1, keepdims=True),
+        "pulls": as_lanes(directions * forces),
+        "bracing": as_lanes(bracing / bracing.sum(axis=1, keepdims=True)),
     }
