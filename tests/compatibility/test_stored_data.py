@@ -1,0 +1,36 @@
+"""Files of every released format version still open whole. They are made-up data, and are never rewritten."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from myotick.devices.recording.recording import Recording
+
+FIRST = Path(__file__).parent / "version1"
+
+
+def test_a_graph_and_its_model_of_version_1(cli):
+    assert cli("run", FIRST / "graph.yaml", "--save", "force=force.npy").status == 0
+    emg = np.loadtxt(FIRST / "emg.csv", delimiter=",", skiprows=1)[:, 1:]
+    expected = sosfilt(butter(2, 10, fs=100, output="sos"), emg, axis=0) @ [2, -1] + 3
+    assert np.load("force.npy")[:, 0] == pytest.approx(expected)
+
+
+def test_a_recording_of_version_1(cli):
+    result = cli("replay", FIRST / "recording.xdf", "--verify")
+    assert result.status == 0, result.err
+    assert [event["kind"] for event in Recording(FIRST / "recording.xdf").events] == [
+        "marker",
+        "change",
+        "end",
+    ]
+
+
+def test_a_newer_recording_is_refused(cli):
+    Path("new.xdf").write_bytes(
+        (FIRST / "recording.xdf").read_bytes().replace(b'"format": 1', b'"format": 9')
+    )
+    result = cli("replay", "new.xdf")
+    assert result.status == 2 and "Upgrade" in result.err
