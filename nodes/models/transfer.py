@@ -178,6 +178,11 @@ class Transferring(Supervised):
         return Model(model.arrays, {**model.info, "estimator": "dcgan"})
 
     def report(self, model: Model, train: Dataset, test: Dataset | None, job: Job) -> None:
+        if not test and model.info.get("form") == "network":
+            job.warn(
+                "the network has not been scored, and can be far off for forces that it has not met. "
+                "Give --test before it drives a robot."
+            )
         if test and self.library:
             seen = marks_of(job.load(self.library)) if self.pool else model.arrays["seen"]
             require_unseen(seen, test, "a test")

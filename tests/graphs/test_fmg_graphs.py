@@ -1,9 +1,11 @@
 import json
+import shlex
 
 import numpy as np
 
 from myotick.engine import load, run_graph
 from myotick.tools.studies.fmg import MOTIONS
+from support import ROOT
 
 
 def succeeds(result):
@@ -59,3 +61,10 @@ def test_the_study(cli):
     motions, _, tracing = tables.values()
     assert min(motions[0][motion] for motion in MOTIONS) > 0.85
     assert [row["RMS"] < 20 for row in tracing] == [False, True, False, True]
+
+
+def test_the_first_example_of_the_manual(cli):
+    example = (ROOT / "docs" / "force-myography.md").read_text("utf-8").split("```sh\n")[1].split("```")[0]
+    for line in filter(None, example.splitlines()):
+        succeeds(cli(*shlex.split(line, comments=True)[1:]))
+    assert 0.07 < np.abs(np.loadtxt("path.csv", delimiter=",", skiprows=1)[:, 1:]).max() < 0.11

@@ -44,9 +44,8 @@ def measure(settings: Settings) -> Iterator[Figure]:
             folder / f"{estimator}-lab.npz",
         )
         saving = ("--folds", 0) if estimator == "nystroem" else ("--save-library", library)
-        timed = estimator != "cnn"  # A network takes as many steps as it is told to.
         run = measured_process(*fit, "--train", *earlier, *saving)
-        yield Figure(f"{estimator}: fitting {samples}", run["seconds"], "s", at_most=30 if timed else None)
+        yield Figure(f"{estimator}: fitting {samples}", run["seconds"], "s", at_most=30)
         peak = run["megabytes"] and run["megabytes"] * 2**20 / 1e9
         yield Figure(
             f"{estimator}: its peak memory", peak, "GB", "" if peak else "measured only on Linux", at_most=2
@@ -57,5 +56,5 @@ def measure(settings: Settings) -> Iterator[Figure]:
                 f"{estimator}: recalibrating on {len(sessions[-1])} samples",
                 run["seconds"],
                 "s",
-                at_most=5 if timed else None,
+                at_most=5,
             )
