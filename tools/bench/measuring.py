@@ -1,7 +1,7 @@
 """What every suite uses."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,6 +45,12 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         lengths.append(time.perf_counter() - began)
     return min(lengths)
+
+
+def best_in_turns(works: Sequence[Callable[[], object]], rounds: int = 7) -> list[float]:
+    """`best_seconds` of each. They take turns, so that a slow spell of the machine meets them all."""
+    lengths = [[best_seconds(work, 1) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*lengths, strict=True)]
 
 
 def seconds_per_tick(run: Run, ticks: int, repeats: int = 5) -> float:
