@@ -26,9 +26,6 @@ class Storage:
         self._taps.append(tap)
         return tap
 
-    def untap(self, tap: Tap) -> None:
-        self._taps.remove(tap)
-
     def allocate(self, plan: Plan) -> dict[str, Ring]:
         """Rings for a plan. An edge that has not changed keeps its ring, and so its rows."""
         tapped = {tap.edge for tap in self._taps if not tap.ended}

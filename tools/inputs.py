@@ -114,7 +114,7 @@ def meant_stream(contents: Contents, edge: str, node: object) -> Stream | None:
     """The one stream recorded from this node, or called as the node's live stream or the node itself is."""
     if isinstance(node, File) and node.stream is not None:
         return None
-    streams = [stream for stream in contents.streams if stream.header.tags.get("role") != "journal"]
+    streams = [stream for stream in contents.streams if not stream.header.is_journal]
     for matches in (
         [stream for stream in streams if stream.header.tags.get("node") == edge],
         [stream for stream in streams if stream.header.name == getattr(node, "name", None)],

@@ -3,14 +3,10 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from ..devices.formats.stream import Stream, StreamHeader
+from ..devices.formats.stream import Stream
 from ..devices.formats.timing import Timing
 
 RATE_TOLERANCE = 0.01
-
-
-def is_journal(header: StreamHeader) -> bool:
-    return header.tags.get("role") == "journal"
 
 
 def printable(text: str) -> str:

@@ -17,7 +17,6 @@ from ..engine.wiring import Unit, Wiring
 from ..nodes import simulation
 from ..nodes.protocol.protocol import Protocol
 from .inputs import as_declared, meant_stream, open_for
-from .listing import is_journal
 
 Picks = dict[str, Stream]
 
@@ -117,7 +116,7 @@ class StandIns:
     def _streams(self) -> list[Stream]:
         # Only XDF holds computed edges, and a table may need a node's options to be read at all.
         try:
-            return [s for s in self._open(self.path, self._options).streams if not is_journal(s.header)]
+            return [s for s in self._open(self.path, self._options).streams if not s.header.is_journal]
         except InputError:
             return []
 
@@ -142,7 +141,7 @@ class StandIns:
     def _required_stream(self, edge: str, unit: Unit) -> Stream:
         node = unit.node
         contents = open_for(node, self.path, self._options, self._open)
-        streams = [s for s in contents.streams if not is_journal(s.header)]
+        streams = [s for s in contents.streams if not s.header.is_journal]
         suitable = [s for s in streams if s.header.is_text == (edge in self._markers)]
         if found := _only([s for s in streams if s.header.tags.get("node") == edge]):
             return found

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.signal import unique_names
 from .arrays import array_stream
-from .naming import kind_of, marker_stream, unique, usual_kind
+from .naming import kind_of, marker_stream, usual_kind
 from .source import Source
 from .stream import Stream, StreamHeader
 
@@ -30,7 +31,7 @@ def read_c3d(source: Source) -> list[Stream]:
         start = (int(reader.first_frame) - 1) / rate
         streams = []
         if analog_count and analogs[0].size:
-            names = unique(
+            names = unique_names(
                 name or f"ch{i}" for i, name in enumerate(_texts(reader, "ANALOG:LABELS", analog_count))
             )
             units = tuple(_texts(reader, "ANALOG:UNITS", analog_count))
@@ -39,7 +40,9 @@ def read_c3d(source: Source) -> list[Stream]:
             streams.append(array_stream(header, np.concatenate(analogs), start=start))
         if point_count:
             labels = _texts(reader, "POINT:LABELS", point_count)
-            names = unique(f"{label or i + 1}: {axis}" for i, label in enumerate(labels) for axis in "XYZ")
+            names = unique_names(
+                f"{label or i + 1}: {axis}" for i, label in enumerate(labels) for axis in "XYZ"
+            )
             units = tuple(unit for unit in _point_units(reader, labels) for _ in "XYZ")
             header = StreamHeader("Points", "Mocap", _rate(rate), names, units)
             streams.append(array_stream(header, np.array(positions), start=start))

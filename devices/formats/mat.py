@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engine.errors import missing_extra, suggest
+from ...engine.signal import unique_names
 from .arrays import array_stream
-from .naming import kind_of, numbered, unique
+from .naming import kind_of, numbered
 from .options import option_hint
 from .rates import infer_rate
 from .source import Source
@@ -90,7 +91,8 @@ def _stream(source: Source, variables: _Variables, name: str, values: NDArray[An
         return [v for _, last, v in nearby if isinstance(v, list) and pattern.fullmatch(last)]
 
     names = next(
-        (unique(v) for v in texts(_LABELS) if len(v) == count), (own,) if count == 1 else numbered(count)
+        (unique_names(v) for v in texts(_LABELS) if len(v) == count),
+        (own,) if count == 1 else numbered(count),
     )
     units = next((v * (count // len(v)) for v in texts(_UNITS) if len(v) in (1, count)), [""] * count)
     scalars = [(last, v.item()) for _, last, v in nearby if isinstance(v, np.ndarray) and v.size == 1]

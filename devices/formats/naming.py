@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...engine.signal import unique_names
 from .arrays import array_stream
 from .stream import Stream, StreamHeader
 
@@ -55,23 +56,8 @@ def numbered(count: int) -> tuple[str, ...]:
     return tuple(f"ch{index}" for index in range(count))
 
 
-def unique(names: Iterable[str]) -> tuple[str, ...]:
-    """Repeats get `_2`, `_3` and so on."""
-    names = list(names)
-    taken, seen, result = set(names), Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        if seen[name] > 1:
-            while f"{name}_{seen[name]}" in taken:
-                seen[name] += 1
-            name = f"{name}_{seen[name]}"
-            taken.add(name)
-        result.append(name)
-    return tuple(result)
-
-
 def with_unique_names(streams: Sequence[Stream]) -> list[Stream]:
-    names = unique(stream.header.name for stream in streams)
+    names = unique_names(stream.header.name for stream in streams)
     return [replace(s, header=replace(s.header, name=name)) for s, name in zip(streams, names, strict=True)]
 
 
@@ -103,6 +89,6 @@ def _stream(name: str, signals: list[Signal], alone: bool) -> Stream:
         name = f"{kind or name}_{pace}"
     if rate == 0 and not len(values):
         times = np.empty(0)
-    channels = unique(signal.name for signal in signals)
+    channels = unique_names(signal.name for signal in signals)
     header = StreamHeader(name, kind, rate or 0.0, channels, tuple(signal.unit for signal in signals))
     return array_stream(header, values, times)

@@ -97,7 +97,7 @@ def _warn_of_unused_rate(source: Source, streams: list[Stream]) -> None:
 
 def pick_stream(contents: Contents, selector: str | int | None, path: Path) -> Stream:
     """By name, then type, then 0-based index. With no selector, the only stream that can be meant."""
-    streams = [stream for stream in contents.streams if stream.header.tags.get("role") != "journal"]
+    streams = [stream for stream in contents.streams if not stream.header.is_journal]
     if not streams:
         raise InputError(f"{path} holds no streams.")
     matches = _likely(streams) if selector is None else _selected(streams, selector)

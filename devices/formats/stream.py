@@ -35,6 +35,11 @@ class StreamHeader:
     def is_text(self) -> bool:
         return self.format == "string"
 
+    @property
+    def is_journal(self) -> bool:
+        """It is a recording's own bookkeeping, not a signal."""
+        return self.tags.get("role") == "journal"
+
 
 @dataclass(frozen=True)
 class Stream:

@@ -17,6 +17,11 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
+def whole_lanes(count: int) -> int:
+    """`count`, rounded up to a multiple of LANES."""
+    return count + -count % LANES
+
+
 def as_lanes(table: ArrayLike) -> NDArray[np.float64]:
     """The table transposed and padded with zeros, so that `load` gives one column of eight of its rows."""
     columns = np.asarray(table, np.float64).T

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...engine import IntMatrix, Ints, Matrix, Vector, aligned_zeros, helper, kernel
 from ...engine.native.kernel import Bound
-from ...engine.native.lanes import LANES, load, load_row, spread, store
+from ...engine.native.lanes import LANES, load, load_row, spread, store, whole_lanes
 
 ROW, NEWEST, PHASE, OPENED, CLOSED, EMITTED = range(6)
 CHAIN, OPEN_WINDOWS = range(2)
@@ -143,7 +143,7 @@ class Welch:
     def __init__(self, channels: int, bins: int, window: int, step: int, segment: int, hop: int) -> None:
         self.channels, self.bins = channels, bins
         self.window, self.step, self.segment, self.hop = window, step, segment, hop
-        self.padded = -(-channels // LANES) * LANES
+        self.padded = whole_lanes(channels)
         self.runs = 2 * (self.padded - np.arange(channels) // LANES * LANES)
         self.size = bins * int(self.runs.sum())
         self.windows = (window - segment) // step + 1

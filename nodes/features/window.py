@@ -17,7 +17,7 @@ from ...engine import (
     helper,
     limits,
 )
-from ...engine.native.lanes import LANES, load, load_row, store, store_row
+from ...engine.native.lanes import LANES, load, load_row, store, store_row, whole_lanes
 
 
 class Windowed(Node):
@@ -66,7 +66,7 @@ def sum_state(terms: int, columns: int) -> dict[str, Any]:
     """The arguments of `slide_sum`, for sums of that many terms."""
     return {
         "sums": np.zeros(columns),
-        "blocks": aligned_zeros(3, terms // 2 + 2, columns + -columns % LANES),
+        "blocks": aligned_zeros(3, terms // 2 + 2, whole_lanes(columns)),
         "cursor": np.zeros(2, np.int64),
     }
 

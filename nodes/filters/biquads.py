@@ -7,7 +7,17 @@ from numpy.typing import ArrayLike
 
 from ...engine import Ints, Matrix, Vector, aligned_zeros, helper, kernel
 from ...engine.native.kernel import Bound
-from ...engine.native.lanes import LANES, all_finite, kept_if, load, load_row, spread, store, store_row
+from ...engine.native.lanes import (
+    LANES,
+    all_finite,
+    kept_if,
+    load,
+    load_row,
+    spread,
+    store,
+    store_row,
+    whole_lanes,
+)
 
 # State this small is on its way to the denormals, which are a hundred times slower.
 SILENT = 1e-200
@@ -62,7 +72,7 @@ def biquads(x: Vector, y: Vector, sos: Matrix, state: Matrix, rows: Ints) -> Non
 
 def cascade_state(sos: ArrayLike, channels: int) -> dict[str, Any]:
     sos = np.asarray(sos, np.float64)
-    state = aligned_zeros(-(-channels // LANES), len(sos) * 2 * LANES)
+    state = aligned_zeros(whole_lanes(channels) // LANES, len(sos) * 2 * LANES)
     return {"sos": sos, "state": state, "rows": np.zeros(1, np.int64)}
 
 

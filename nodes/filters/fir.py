@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ...engine import Field, Ints, Matrix, Node, ParameterError, Setup, Step, Vector, helper, kernel, limits
-from ...engine.native.lanes import LANES, load, spread, store_row
+from ...engine.native.lanes import LANES, load, spread, store_row, whole_lanes
 from .design import windowed_fir
 
 _MOST_TAPS = 100_000
@@ -13,7 +13,7 @@ _MOST_TAPS = 100_000
 
 def history(key: str, rows: int, channels: int) -> Matrix:
     """Room for the latest rows, each padded to whole lanes."""
-    columns = -(-channels // LANES) * LANES
+    columns = whole_lanes(channels)
     if rows > limits.WINDOW_ROWS or rows * columns * 8 > limits.MEMORY_BYTES:
         raise ParameterError(
             key, f"{key} needs a filter of {rows:,} samples, which is past the memory limit."

@@ -19,7 +19,7 @@ from ...devices.formats.xdf.chunks import MAGIC
 from ...devices.formats.xdf.copying import copy_xdf
 from ...devices.formats.xdf.writer import XdfWriter
 from ...engine.errors import InputError
-from ..listing import counted, is_journal, print_warnings, printable
+from ..listing import counted, print_warnings, printable
 from ..read_options import RateOption, ReadOption, read_options
 
 _SUFFIXES = (*TABLE_SUFFIXES, *EXPORT_SUFFIXES)
@@ -70,12 +70,10 @@ def command(
         else:
             _write(streams, draft)
     for stream in streams:
-        if selectors or not is_journal(stream.header):
+        if selectors or not stream.header.is_journal:
             size = f"{counted(stream.samples, 'sample')} of {counted(len(stream.header.channels), 'channel')}"
             print(printable(f"Wrote '{stream.header.name}' to {target}: {size}"))
-    left_out = [
-        s for at, s in enumerate(contents.streams) if at not in positions and not is_journal(s.header)
-    ]
+    left_out = [s for at, s in enumerate(contents.streams) if at not in positions and not s.header.is_journal]
     if left_out and not selectors:
         print_warnings([f"{counted(len(left_out), 'other stream')} left out; choose one with --stream"])
 
@@ -89,7 +87,7 @@ def _is_xdf(path: Path) -> bool:
 
 def _choose(contents: Contents, selector: str | None, path: Path, choose_from_all: bool) -> int:
     """The chosen stream's position in the file. Numbers count as `info` shows them, with journals last."""
-    offered = sorted(enumerate(contents.streams), key=lambda entry: is_journal(entry[1].header))
+    offered = sorted(enumerate(contents.streams), key=lambda entry: entry[1].header.is_journal)
     if choose_from_all:
         offered = [(at, replace(stream, header=replace(stream.header, tags={}))) for at, stream in offered]
     chosen = pick_stream(Contents([stream for _, stream in offered]), selector, path)
@@ -104,7 +102,7 @@ def _check(streams: list[Stream], source: Path, suffix: str) -> None:
             )
         if not stream.timed and suffix != ".npy":
             print_warnings([f"{source} has neither times nor a rate, so none is written; --rate gives one"])
-        if not stream.samples and not is_journal(stream.header):
+        if not stream.samples and not stream.header.is_journal:
             print_warnings([f"stream '{stream.header.name}' is empty"])
 
 

@@ -9,7 +9,7 @@ import typer
 from ...devices.formats.reading import open_file
 from ...devices.formats.stream import Stream
 from ...devices.formats.timing import Timing, measure_timing
-from ..listing import counted, is_journal, print_table, print_warnings, printable, stream_remarks
+from ..listing import counted, print_table, print_warnings, printable, stream_remarks
 from ..read_options import RateOption, ReadOption, read_options
 
 _CHANNELS_SHOWN = 32
@@ -30,8 +30,8 @@ def command(
         options = options.model_copy(update={"dejitter": False})
     contents = open_file(file, options)
     print_warnings(contents.warnings)
-    journals = [stream for stream in contents.streams if is_journal(stream.header)]
-    streams = [stream for stream in contents.streams if not is_journal(stream.header)] + journals * show_all
+    journals = [stream for stream in contents.streams if stream.header.is_journal]
+    streams = [stream for stream in contents.streams if not stream.header.is_journal] + journals * show_all
     if as_json:
         print(json.dumps({"streams": [_as_json(stream) for stream in streams]}))
         return

@@ -10,7 +10,7 @@ from ...devices.formats.reading import open_file, pick_stream
 from ...devices.lsl.player import Player
 from ...engine.errors import InputError
 from ...engine.interrupts import stopping_on_signals
-from ..listing import counted, is_journal, print_warnings
+from ..listing import counted, print_warnings
 from ..lsl_options import LocalOption, print_event, require_positive
 from ..read_options import RateOption, ReadOption, read_options
 
@@ -39,7 +39,7 @@ def command(
     streams = [
         stream
         for stream in contents.streams
-        if stream.header.channels and (id(stream) in picked if picked else not is_journal(stream.header))
+        if stream.header.channels and (id(stream) in picked if picked else not stream.header.is_journal)
     ]
     if not any(stream.samples for stream in streams):
         raise InputError(f"{file} has no samples to play.")

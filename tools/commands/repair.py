@@ -8,7 +8,7 @@ import typer
 from ...devices.formats.output import whole_or_nothing
 from ...devices.formats.xdf.copying import copy_xdf
 from ...engine.errors import InputError
-from ..listing import counted, is_journal, printable
+from ..listing import counted, printable
 
 
 def command(
@@ -28,7 +28,7 @@ def command(
         print(f"  {printable(loss)}")
     print(f"Wrote {target}:")
     for header, count in copied:
-        if not is_journal(header):
+        if not header.is_journal:
             print(f"  {printable(header.name)}: {counted(count, 'sample')}")
-    if any(is_journal(header) for header, _ in copied):
+    if any(header.is_journal for header, _ in copied):
         print("  and the journal that `myotick replay` needs")

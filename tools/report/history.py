@@ -16,7 +16,7 @@ from ...engine.plan import Plan
 from ...engine.wiring import Wiring
 from ...nodes.models.model import Model, ModelError, begins_as_model
 from ...nodes.models.scores import METRICS
-from ..listing import counted, is_journal
+from ..listing import counted
 from ..moments import Moments
 from ..status import short_time
 
@@ -136,7 +136,7 @@ def _timing(recording: Recording, history: History) -> None:
 
 def _sample_ages(recording: Recording, history: History, streams: Sequence[Stream]) -> None:
     for stream in streams if recording.start.get("realtime") else ():
-        if is_journal(stream.header) and (node := stream.header.tags.get("node")) and stream.samples:
+        if stream.header.is_journal and (node := stream.header.tags.get("node")) and stream.samples:
             ages = Moments(1)
             for _, entries in stream.blocks():
                 ticks, times, _ = entries[entries[:, 2] == 0].T

@@ -17,7 +17,7 @@ from ...devices.formats.stream import StreamHeader
 from ...devices.recording.recording import Recording
 from ...engine import InputError, unique_names
 from ...engine.graph import node_of
-from ..listing import counted, is_journal, printable
+from ..listing import counted, printable
 from . import sketches
 from .history import read_history
 from .survey import Survey, survey, time_axes
@@ -35,12 +35,12 @@ def render_report(
         options = options.model_copy(update={"dejitter": False})
     contents = open_file(path, options)
     findings, recording = list(contents.warnings), None
-    if any(is_journal(stream.header) for stream in contents.streams):
+    if any(stream.header.is_journal for stream in contents.streams):
         try:
             recording = Recording(path)
         except InputError as error:
             findings.append(f"Only its streams are shown. {error}")
-    streams = [stream for stream in contents.streams if not is_journal(stream.header)]
+    streams = [stream for stream in contents.streams if not stream.header.is_journal]
     total, done = sum(stream.samples * len(stream.header.channels) for stream in streams), 0
 
     def advance(values: int) -> None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....engine.signal import unique_names
 from ..arrays import array_stream
-from ..naming import unique
 from ..options import option_hint
 from ..source import Source, quoted
 from ..stream import Stream, StreamHeader
@@ -96,7 +96,7 @@ def _empty_stream(source: Source, lines: Lines, syntax: Syntax, name: str) -> St
     """A lone header, as we write for a stream with no samples. Any other text without data is refused."""
     head = [line for line in lines.peek(MAX_HEADER_LINES) if line.strip()]
     if len(head) == 1 and head[0].startswith(("time,", "time\t")):
-        channels = unique(map(unguarded, Syntax(head[0][4]).split(head[0])[1:]))
+        channels = unique_names(map(unguarded, Syntax(head[0][4]).split(head[0])[1:]))
         header = StreamHeader(name, "", source.options.rate or 0.0, channels, ("",) * len(channels))
         return array_stream(header, np.empty((0, len(channels))), np.empty(0))
     if not head:

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ....engine.signal import unique_names
 from ..arrays import array_stream
-from ..naming import Signal, marker_stream, signal_streams, unique
+from ..naming import Signal, marker_stream, signal_streams
 from ..options import option_hint
 from ..stream import Stream, StreamHeader
 from .checks import check_cells, check_widths
@@ -102,13 +103,13 @@ class _Timing:
         timed = times is not None or bool(rate)
         times = rows / (rate or 1.0) if times is None else times
         if self.text_only:
-            names = unique(column.name for column in texts)
+            names = unique_names(column.name for column in texts)
             header = StreamHeader(name, "Markers", 0.0, names, ("",) * len(names), "string")
             values = np.array([[_text(column, row) for column in texts] for row in rows.tolist()], object)
             return [replace(array_stream(header, values.reshape(-1, len(names)), times), timed=timed)]
         found = {
             label: {row: _text(column, row) for row in rows[column.filled[rows]].tolist()}
-            for label, column in zip(unique(column.name for column in texts), texts, strict=True)
+            for label, column in zip(unique_names(column.name for column in texts), texts, strict=True)
         }
         for label in filter(found.get, found):
             self.table.source.warn(f"column '{label[:60]}' holds text, so it is a stream of markers.")

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from ....engine.errors import InputError
-from ..naming import unique
+from ....engine.signal import unique_names
 from ..stream import StreamHeader
 from .rows import NUMBER_TYPES
 
@@ -153,7 +153,7 @@ def _channels_and_units(info: Element, count: int) -> tuple[tuple[str, ...], tup
     described += [Element("channel")] * (count - len(described))
     labels = ((channel.findtext("label") or channel.findtext("name", "")).strip() for channel in described)
     units = tuple(channel.findtext("unit", "").strip() for channel in described)
-    return unique(label or f"ch{index}" for index, label in enumerate(labels)), units
+    return unique_names(label or f"ch{index}" for index, label in enumerate(labels)), units
 
 
 def _describe_channels(info: Element, header: StreamHeader) -> None:
